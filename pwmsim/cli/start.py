@@ -1,11 +1,14 @@
 """What shortens a command's start. It changes the whole process, so only the command line may do it."""
 
 import gc
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
+from pwmsim.spice.worker import tally
+from pwmsim.workers import cache
 from pwmsim.workers.process import Progress, imports_only
 
 
@@ -26,6 +29,19 @@ def tuned_process(arguments: Sequence[str]) -> Iterator[None]:
         gc.set_threshold(*usual)
         for name in hidden:
             del sys.modules[name]
+
+
+@contextmanager
+def cached_runs() -> Iterator[None]:
+    """Use the cache, here and in a sweep's processes, unless the environment says otherwise."""
+    os.environ.setdefault(cache.VARIABLE, cache.default_folder())
+    tally.clear()
+    try:
+        yield
+    finally:
+        if tally["cached"]:
+            count = f"{tally['cached']} of {tally.total()} ngspice runs came from the cache"
+            print(f"{count}; {cache.VARIABLE}={cache.OFF} repeats them.", file=sys.stderr)
 
 
 def loading_plots(progress: Progress) -> Progress:

@@ -7,7 +7,7 @@ import typer
 
 from pwmsim.cli.emi_options import Force, Verbose
 from pwmsim.cli.show import finish, progress_bar, show
-from pwmsim.cli.start import loading_plots
+from pwmsim.cli.start import cached_runs, loading_plots
 from pwmsim.errors import InputError
 from pwmsim.spice.worker import head_start
 
@@ -46,7 +46,7 @@ def run(
     gate: Gate = None,
 ) -> None:
     """Design, simulate, judge and report; sweep where the study says so. A netlist is run as drawn."""
-    with head_start():
+    with cached_runs(), head_start():
         from pwmsim.results import replacing
         from pwmsim.study import api, bare, spec
 
@@ -68,7 +68,7 @@ def design(study: StudyFile, out: Out = None, force: Force = False, verbose: Ver
     from pwmsim.results import replacing
     from pwmsim.study import api
 
-    with progress_bar() as progress:
+    with cached_runs(), progress_bar() as progress:
         result = api.design_result(study, progress)
     out = out or Path("results") / study.stem
     if not force and result.pattern and replacing.holds_pattern(out, result.pattern):

@@ -1,8 +1,12 @@
 """What the worker process does with its engine: a periodic run, an AC analysis, or naming its version."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
+import PySpice
 
 from pwmsim.circuit.netlist import words
 from pwmsim.circuit.setup import Setup
@@ -22,6 +26,11 @@ from pwmsim.workers.process import Progress
 def version(engine: Engine, progress: Progress) -> str:
     """Return ngspice's version."""
     return str(engine.ngspice_version)
+
+
+def builds(engine: Engine, progress: Progress) -> str:
+    """Return text that changes with the build of ngspice, or of what drives it."""
+    return " ".join([*engine.command("version -f"), sys.version, np.__version__, PySpice.__version__])
 
 
 def periodic(engine: Engine, progress: Progress, plan: Plan) -> Simulation:

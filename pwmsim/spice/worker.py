@@ -4,14 +4,17 @@ import logging
 import os
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pwmsim.errors import SimulationError
+from pwmsim.files import fingerprint
 from pwmsim.spice.library import find_library
+from pwmsim.workers.cache import Cache, content_key
 from pwmsim.workers.process import Died, Progress, Worker, imports_only, no_progress, report
 from pwmsim.workers.spares import Spares
 
@@ -23,6 +26,9 @@ _FRESH = "not yet set up for any dialect"
 _spares = Spares()
 kept_warm = _spares.kept
 """Within this block or decorated function, a worker whose task went well takes the next one too."""
+tally: Counter[str] = Counter()
+"""This process's tasks that were ``simulated``, and ``cached``."""
+_HEEDED_VARIABLES = ("SPICE_LIB_DIR", "SPICE_SCRIPTS")
 _IGNORED_VARIABLES = ("SPICE_USERINIT_DIR", "NGSPICE_INPUT_DIR")
 
 
@@ -33,8 +39,34 @@ def call(
     compatibility: str = "ngspice",
     progress: Progress = no_progress,
 ) -> Any:
-    """Return ``task(engine, progress, *arguments)``; `task` is ``module.function`` in this package."""
-    kind = find_library(), compatibility
+    """Return ``task(engine, progress, *arguments)``; `task` is ``module.function`` in this package.
+
+    The answer comes from the cache, if there is one and it has seen the same arguments and tools.
+    """
+    kind, key = (find_library(), compatibility), None
+    if runs := Cache.chosen():
+        key = content_key(_tools(kind), kind, task, arguments, [*map(os.getenv, _HEEDED_VARIABLES)])
+    if runs and key:
+        with suppress(KeyError):
+            answer = runs.get(key)
+            tally["cached"] += 1
+            return answer
+    tally["simulated"] += 1
+    answer = _in_worker(kind, task, arguments, timeout, progress)
+    if runs and key:
+        runs.put(key, answer)
+    return answer
+
+
+@cache
+def _tools(kind: tuple[str, str]) -> str:
+    """Return what names the builds of ngspice, numpy, PySpice and Python, and pwmsim's own code."""
+    return f"{_in_worker(kind, 'tasks.builds', (), 60, no_progress)} {fingerprint()}"
+
+
+def _in_worker(
+    kind: tuple[str, str], task: str, arguments: tuple[object, ...], timeout: float, progress: Progress
+) -> Any:
     worker, keep = _spares.take(kind) or _spares.take(_FRESH) or _started(), False
     try:
         begun = time.monotonic()
