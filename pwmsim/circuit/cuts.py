@@ -29,7 +29,7 @@ def tap_named(stage: PowerStage, name: str, reference: str | None = None) -> Tap
         found = [Tap(element.label, "switch", (*element.reads, "0")[:2])]
     elif not found:
         inside = [each for each in stage.graph.elements if each.name.startswith(f"{key}.")]
-        pins = {pin for each in inside if each not in stage.switches for pin in each.pins}
+        pins = {pin for each in inside if each not in stage.transistors for pin in each.pins}
         found = [
             t for t in taps if t.name.lower().startswith(f"{key}.") or (t.kind == "node" and t.name in pins)
         ]
@@ -112,7 +112,7 @@ def cut(circuit: Circuit, values: Mapping[Tap, str]) -> Netlist:
     loads = (e for e in graph.elements if e in stage.switches or (e.pins and power.issuperset(e.pins)))
     wanted = [node for each in loads if each not in own.values() for node in each.reads]
     wanted += [*probed, *(node for name in probed & graph.named.keys() for node in graph.named[name].pins)]
-    kept = graph.behind(wanted, power | held) | set(stage.switches)
+    kept = graph.behind(wanted, power | held) | stage.transistors
     behind = graph.behind([*held, *inputs], power | (probed - held))
     sensed = {name for each in graph.elements if each not in behind or each in kept for name in each.senses}
     gone = [

@@ -2,12 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from pwmsim.circuit.dialects.expressions import value_of
 from pwmsim.circuit.dialects.scopes import call_of
-from pwmsim.circuit.netlist import GROUND, Netlist, spice_number, words
+from pwmsim.circuit.netlist import GROUND, Netlist, words
 from pwmsim.circuit.sources import waveform_of
 from pwmsim.errors import InputError
 
@@ -27,7 +28,7 @@ class Element:
         The nodes through which it carries current; those that control it; and the elements whose
         current does.
     value : float or None
-        That of a resistor, inductor, capacitor or DC source, where it is a plain number.
+        That of a resistor, inductor, capacitor or DC source, where numbers and top-level parameters give it.
     """
 
     name: str
@@ -234,16 +235,8 @@ class Graph:
         return Element(path + name, kind, line, tuple(map(node, pins)), *nodes, self._value(line, path))
 
     def _value(self, line: str, path: str) -> float | None:
-        rest = [word for word in re.split(r"[\s()]+", line.lower())[3:] if word not in ("dc", "")]
         if line[0] not in "rlcviRLCVI" or waveform_of(line):
             return None
-        text = re.sub(r"^(dc|[rlc])=", "", rest[0]) if rest and rest[0] != "ac" else "0"
-        return next(
-            (value for each in self._meanings(text, path) if (value := spice_number(each)) is not None), None
-        )
-
-    def _meanings(self, text: str, path: str) -> Iterator[str]:
-        """Yield `text`, and at the top level the parameters that it stands for in turn."""
-        for _ in range(1 if path else 5):
-            yield text
-            text = self.netlist.parameters.get(text.lower().strip("{}' "), "")
+        rest = [word for word in words(line.lower())[3:] if word != "dc"]
+        text = re.sub(r"^(dc|[rlc])=|^dc(?=\()", "", rest[0]) if rest and rest[0] != "ac" else "0"
+        return value_of(text, {} if path else self.netlist.parameters)

@@ -11,6 +11,7 @@ from pwmsim.circuit.sources import waveform_of
 
 _LEAST_INDUCTOR, _STIFF = 5e-8, 1e-6  # H, under which it is a lead; F, from which a node hardly moves
 _WIRE, _INNER_WIRE = 2.0, 50.0  # ohm, at the top level and inside a part's model
+_MOST_PINS, _ACTIVE = 6, "mqjzspabgf"  # of a single transistor; the kinds that can drive a gate
 _BENDS = re.compile(r"(?i)\?|\w\w\s*\(|\bu\(|\*\*|v\(.*v\(")  # in a law that is not linear
 _COMPARES = re.compile(r"(?i)[?<>]|\b(tanh|atan|u|u2|sgn|limit|min|max|table|pwl|if|ternary_fcn|exp)\b")
 
@@ -114,6 +115,13 @@ class PowerStage:
         return set(self.graph.spread(self.stiff, self._joins, ()))
 
     @cached_property
+    def quiet(self) -> set[str]:
+        """The nodes that do not switch: also those that a capacitor holds through its own resistance."""
+        large = (e for e in self.graph.elements if e.kind == "c" and (e.value or 0) >= _STIFF)
+        held = (pin for each in large if self._feet.intersection(each.pins) for pin in each.pins)
+        return set(self.graph.spread([*self._feet, *held], self._joins, ()))
+
+    @cached_property
     def switches(self) -> list[Element]:
         """The controlled elements at an inductor; or failing any, those that are not deep in a part."""
         able = [each for each in self.graph.elements if _may_switch(each)]
@@ -123,10 +131,47 @@ class PowerStage:
             for e in able
             if self._near.intersection(e.pins) and (e.kind not in "bgr" or ends.issuperset(e.pins))
         ]
+        opened = {*self._with_coils, *(each.holder for each in inductive)}
+        inductive += filter(None, (self._transistor(name) for name in self.graph.ports if name not in opened))
+        inductive += [e for e in able if e not in inductive and any(self._stacks(e, on) for on in inductive)]
         drivers = {each.holder for each in inductive if any(self._feeds(each, other) for other in inductive)}
         shallow = [e for e in able if e.kind not in "bgr" and e.name.count(".") <= (e.kind == "s")]
         found = [each for each in inductive if not each.holder or each.holder not in drivers]
         return found or inductive or [e for e in shallow if not any(self._feeds(e, o) for o in shallow)]
+
+    def _transistor(self, part: str) -> Element | None:
+        """Return a `part` as one switch if its pins are a transistor's; a model may hide its channel."""
+        ports = list(dict.fromkeys(self.graph.ports[part]))
+        ends = [pin for pin in ports if pin in self._near or pin in self._feet][:2]
+        if len(ends) < 2 or len(ports) > _MOST_PINS or self._near.isdisjoint(ends):
+            return None
+        wired = self.graph.spread(ends, lambda e: e.holder == part and is_wire(e), ())
+        gates = [pin for pin in ports if pin not in wired and self._is_driven(pin, part)]
+        inner = self.graph.spread(
+            ends[:1], lambda e: e.holder == part and (e.kind not in "rc" or is_wire(e)), gates
+        )
+        if len(gates) != 1 or ends[1] not in inner:
+            return None
+        return Element(f"{part}.channel", "m", "channel", tuple(ends), tuple(gates))
+
+    @cached_property
+    def transistors(self) -> set[Element]:
+        """The switches, and all that is inside a part that stands as one."""
+        whole = {each.holder for each in self.switches if each.name not in self.graph.named}
+        return {*self.switches, *(each for each in self.graph.elements if each.holder in whole)}
+
+    def _is_driven(self, pin: str, part: str) -> bool:
+        """Whether resistors lead from a `part`'s pin to a source that varies, or to an active element."""
+        way = self.graph.spread([pin], lambda e: e.holder != part and self._leads(e), self._near | self._feet)
+        others = (each for node in way for each in self.graph.at[node] if each.holder != part)
+        return any(each.sets_voltage or each.kind in _ACTIVE for each in others)
+
+    def _stacks(self, upper: Element, lower: Element) -> bool:
+        """Whether two switches of one model are in series, as in a three-level leg."""
+        if upper.holder or lower.holder or upper.kind != lower.kind or upper.kind not in "ms":
+            return False
+        alike = upper.line.lower().split()[5:6] == lower.line.lower().split()[5:6]
+        return alike and bool(set(upper.pins) & set(lower.pins) - self.quiet)
 
     def _feeds(self, driver: Element, switch: Element) -> bool:
         """Whether resistors join the output of `driver` to the control of a `switch` in another part."""
@@ -166,7 +211,9 @@ class PowerStage:
         """Return the nodes that work `switch`: for the model of a transistor, that part's free pins."""
         ports = self.graph.ports.get(switch.holder, [])
         free = [pin for pin in ports if pin not in self._near and pin not in self._feet]
-        discrete = len(ports) <= 6 and switch.holder not in self._with_coils and switch.kind not in "sp"
+        discrete = (
+            len(ports) <= _MOST_PINS and switch.holder not in self._with_coils and switch.kind not in "sp"
+        )
         return free if discrete and 0 < len(free) <= len(ports) - 2 else list(switch.reads)
 
     def way_to(self, switch: Element) -> list[str]:
@@ -191,7 +238,7 @@ class PowerStage:
                 return Tap(switch.label, "switch", (*switch.reads, "0")[:2])
             if driver:
                 return self.tap_at(driver, switch)
-            if active := [node for node, each in candidates if each.kind in "mqjzspabgf"]:
+            if active := [node for node, each in candidates if each.kind in _ACTIVE]:
                 node = next((n for n in way[way.index(active[0]) :: -1] if "." not in n), active[0])
                 return Tap(node, "node", (node, self.reference(switch)))
         return None

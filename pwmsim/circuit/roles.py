@@ -117,18 +117,20 @@ class Roles:
         gates = {node for switch in self.stage.switches for node in self.stage.way_to(switch)}
         ohms = part.value if part.kind == "r" and part.value is not None else 10.0
         lone = any([each.kind for each in self.graph.at[pin] if each is not part] == ["c"] for pin in nodes)
+        watched = [re.search(rf"[(,\"]\s*{re.escape(node)}\s*[),\"]", self.watched) for node in nodes]
+        sourced = any(e.kind == "v" and e.varies and "0" in e.pins for n in nodes for e in self.graph.at[n])
         return (
             4 * self._smoothed(part)
             + 3 * bool(_LOAD.search(part.name.rpartition(".")[2]))
             + 2 * any(_OUTPUT.search(node) for node in nodes)
-            + 4 * any(re.search(rf"[(,\"]\s*{re.escape(node)}\s*[),\"]", self.watched) for node in nodes)
+            + 4 * (all if len(nodes) == 2 and not self._smoothed(part) else any)(watched)
             + (len(nodes) == 1)
             - 2 * (ohms > 5e3)
             - 2 * (ohms > 5e5)
             - 2 * (ohms < 0.5)
             - 4 * (ohms < 0.05)
             - 6 * (lone and not self._smoothed(part))
-            - 4 * (len(nodes) == 2 and bool(self.graph.rails.intersection(nodes)))
+            - 4 * (len(nodes) == 2 and (sourced or bool(self.graph.rails.intersection(nodes))))
             - 8 * bool(gates.intersection(nodes))
         )
 
@@ -164,11 +166,13 @@ class Roles:
 
     @cached_property
     def coil(self) -> Element | None:
-        """The first inductor at a switch, or else the first of all."""
+        """The first inductor at a switch node; or else at any end of a switch, or else of all."""
         coils = [each for each in self._top if is_coil(each)]
-        pins = (pin for switch in self.stage.switches for pin in switch.pins)
-        near = set(self.graph.spread(pins, is_wire, self.stage.stiff))
-        return next((each for each in coils if near.intersection(each.pins)), coils[0] if coils else None)
+        pins = [pin for switch in self.stage.switches for pin in switch.pins]
+        places = [
+            set(self.graph.spread(pins, is_wire, ends)) for ends in (self.stage.quiet, self.stage.stiff)
+        ]
+        return min(coils, key=lambda e: [near.isdisjoint(e.pins) for near in places], default=None)
 
     @cached_property
     def earths(self) -> list[str]:

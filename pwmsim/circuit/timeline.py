@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pwmsim.circuit.dialects.expressions import value_of
 from pwmsim.circuit.netlist import Function, Netlist, spice_number, words
 from pwmsim.circuit.sources import HORIZON, long_after, sum_of, timed_elements, waveform_of
 from pwmsim.errors import InputError
@@ -30,7 +31,7 @@ class Tran:
     def parse(cls, text: str, parameters: dict[str, str]) -> "Tran":
         """Read what follows the keyword. LTspice may give the stop time alone."""
         given = [word for word in words(text.lower()) if not word.isalpha()]
-        times = [spice_number(parameters.get(word.strip("{}"), word)) or 0.0 for word in given]
+        times = [value_of(word, parameters) or 0.0 for word in given]
         step, stop = ([0.0, 0.0, *times][-2:] if len(times) < 2 else times)[:2]
         return cls(max(step, 0.0), max(stop, 0.0), bool(re.search(r"(?i)\b(uic|skipbp)\b", text)))
 
@@ -89,7 +90,7 @@ def pinned(netlist: Netlist, step: float) -> Netlist:
     """Write out the times that a PULSE leaves to the ``.tran`` line, whose `step` (s) may be 0 for none."""
 
     def is_zero(text: str) -> bool:
-        return spice_number(netlist.parameters.get(text.lower().strip("{}"), text)) == 0
+        return value_of(text, netlist.parameters) == 0
 
     def filled(arguments: list[str]) -> Function:
         first, second, delay, rise, fall, width, period, *rest = [*arguments, *"00000"][

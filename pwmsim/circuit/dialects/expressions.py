@@ -86,6 +86,25 @@ def substituted(tree: Node, values: Mapping[str, Node]) -> Node:
     return call(tree.text, *args) if tree.kind == "call" else tree._replace(args=args)
 
 
+def value_of(text: str, parameters: Mapping[str, str]) -> float | None:
+    """Return the number that `text` stands for, given the texts of the `parameters`; None if it is none."""
+    known: dict[str, Node] = {}
+
+    def worked_out(text: str) -> Node:
+        tree = parse(text)
+        for name in (node.text.lower() for node in tree.walk() if node.kind == "name"):
+            if name in parameters and name not in known:
+                known[name] = Node("name", name)  # for one that is defined by itself
+                if (inner := worked_out(parameters[name])).value is not None:
+                    known[name] = inner
+        return substituted(tree, known)
+
+    try:
+        return plain if (plain := spice_number(text)) is not None else worked_out(text).value
+    except (Untranslatable, RecursionError):
+        return None
+
+
 def decimal(text: str) -> str:
     """Return `text` with each value such as ``4k7`` written as ``4.7k``."""
     return INFIX.sub(lambda match: f"{match[1]}.{match[3]}{match[2].lower().replace('r', '')}", text)
