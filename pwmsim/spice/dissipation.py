@@ -60,7 +60,7 @@ def _sensed(netlist: Netlist) -> tuple[list[str], dict[str, list[Port]]]:
     models = {re.sub(r"\.\d+$", "", parts[1]) for parts in defined}
     lines, ports = list(netlist.lines), dict[str, list[Port]]()
     for index, line in netlist.top_level():
-        if (kind := line[0].lower()) in ".ka":
+        if (kind := line[0].lower()) in ".ka" or line[1:].startswith("pwmsim_"):  # the bench's own sensors
             continue
         name, *pins = line.split() if kind in "vl" else words(line)
         nodes = [pin.lower() for pin in pins[: 2 if kind in "vl" else _pin_count(kind, pins, models)]]

@@ -9,6 +9,8 @@ import pytest
 from cases import CASES, checks_of, command
 
 import pwmsim
+from pwmsim.circuit.netlist_reader import read_netlist
+from pwmsim.study.found import Finder
 
 NETLISTS = CASES / "netlists"
 STAGE = """Vin in 0 12
@@ -49,6 +51,10 @@ def test_one_command_runs_a_modulator_and_its_pattern_runs_again(tmp_path):
     assert summary["agreement"]["v_out"]["worst_db"] < 0.05 and not summary["not_checked"]
     assert "supply = Vin; load = Rl" in (tmp_path / "report.html").read_text()
     assert [(drive["source"], drive["phase"]) for drive in summary["drives"]] == [("Xpwm.Bq", 0)]
+    power = summary["power"]
+    assert power["other_sources_w"] < 1e-3 and power["loss_w"] == pytest.approx(
+        power["input_w"] - power["output_w"], rel=0.01
+    )
     plain = subprocess.run(
         ["ngspice", "-b", tmp_path / "circuit.cir"], capture_output=True, text=True, timeout=60
     )
@@ -56,6 +62,12 @@ def test_one_command_runs_a_modulator_and_its_pattern_runs_again(tmp_path):
     circuit = {"netlist": NETLISTS / "pwm-subcircuit.cir", "drive": {"gate": {"source": "Xpwm"}}}
     again = pwmsim.simulate(pwmsim.load_pattern(tmp_path / "pattern.json"), circuit, None, {"predict": False})
     assert mean(again) == pytest.approx(9.320, rel=1e-3)
+
+
+def test_the_inductor_is_that_at_the_switch_node_and_not_the_input_filters(tmp_path):
+    feed = "Vin in 0 12\nLin in bus 2u\nCin bus esr 10u\nResr esr 0 10m\nS1 bus"
+    path = netlist(tmp_path, STAGE.replace("Vin in 0 12\nS1 in", feed) + "Vg g 0 PULSE(0 5 0 1n 1n 4u 10u)\n")
+    assert Finder(read_netlist(path), ()).probes()["i_l"] == "i(L1)"
 
 
 def test_a_soft_start_that_rests_on_its_way_is_waited_for(tmp_path):
