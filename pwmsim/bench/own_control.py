@@ -57,11 +57,12 @@ class DrawnBench(Bench):
 
     def _run(self, step: float | None, band: float, warm: DrawnRun | None) -> DrawnRun:
         setup = self.require_setup("a run")
-        if (key := (setup.key, step, band)) not in self._runs:
+        if (key := (setup.key, step, band, self.settings.start)) not in self._runs:
             plan = replace(
                 drawn_plan(setup, self.taps, self.settings), step=step, max_frequency=band, warm=warm
             )
-            plan = replace(plan, step_scale=self.settings.step_scale if step else 1.0)
+            scale, shoot = self.settings.step_scale if step else 1.0, self.settings.start != "cold"
+            plan = replace(plan, step_scale=scale, shoot=shoot)
             self._memory.runs += 1
             about = {"timeout": self.settings.timeout, "compatibility": setup.circuit.netlist.compatibility}
             self._runs[key] = call("drawn.settle", plan, progress=self.progress, **about)  # type: ignore[arg-type]

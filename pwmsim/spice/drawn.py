@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pwmsim.circuit.code_models import oscillators, own_integrators
 from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.edges import Edges
 from pwmsim.circuit.graph import Graph
@@ -12,12 +13,14 @@ from pwmsim.circuit.sources import HORIZON, waveform_of
 from pwmsim.circuit.timeline import Clock, at_rest, common_period, pinned
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import frozen
+from pwmsim.spice.closer_look import ripples
 from pwmsim.spice.conduction import flat_parts
 from pwmsim.spice.deck import State, assemble
 from pwmsim.spice.drawn_run import DrawnPlan, DrawnRun, alike
+from pwmsim.spice.drawn_shots import Shots
 from pwmsim.spice.engine import Engine, Stalled, behaviour
 from pwmsim.spice.frames import Reading
-from pwmsim.spice.free_run import Course, Leg
+from pwmsim.spice.free_run import Course, Leg, looseness
 from pwmsim.spice.influence import elements_in, influential, names, storage
 from pwmsim.spice.ladder import LADDER, Rung, controls
 from pwmsim.spice.results import Results
@@ -80,9 +83,11 @@ def _control(
 def _course(engine: Engine, plan: DrawnPlan, rung: Rung, sensors: bool) -> Course:
     deck = assemble(plan.setup)
     deck = replace(deck, netlist=pinned(deck.netlist, plan.tran.step))
-    return _clocked(
-        Course(engine, deck, (), plan.gates, rung.options(plan.step_scale), plan.tran.uic, sensors=sensors)
-    )
+    # The error control goes by trtol times reltol, and only it finds a comparator's edges.
+    options = rung.options(plan.step_scale / looseness(deck.netlist, "reltol") ** 0.5)
+    course = _clocked(Course(engine, deck, (), plan.gates, options, plan.tran.uic, sensors=sensors))
+    netlist, models = own_integrators(course.deck.netlist, engine.command("listing expand"))
+    return replace(course, deck=replace(course.deck, netlist=netlist), integrators=models)
 
 
 def _clocked(course: Course) -> Course:
@@ -90,14 +95,17 @@ def _clocked(course: Course) -> Course:
     course.engine.load(replace(course, sensors=False).text(0, None, 1, 1, []))
     functions = {part.name: each for part in flat_parts(course.engine) if (each := waveform_of(part.line))}
     deck = replace(course.deck, netlist=replace(course.deck.netlist, functions=functions))
-    return replace(course, deck=deck, clocks=[Clock.of(function) for function in functions.values()])
+    clocks = [*map(Clock.of, functions.values()), *oscillators(course.engine.command("listing expand"))]
+    return replace(course, deck=deck, clocks=clocks)
 
 
 def _settled(course: Course, plan: DrawnPlan, progress: Progress, attempt: int) -> DrawnRun:
     elements, warm = elements_in(course.engine.command("listing expand")), plan.warm
     probes, nodes = list(dict.fromkeys(course.deck.probes.values())), names(elements)
     stored = storage(influential(elements, [*probes, *course.gates]))
-    stored += [Probe("V", (node, "0")) for node in Graph(course.deck.netlist).integrators]
+    forgetful = Graph(course.deck.netlist).integrators  # at a restart
+    stored += [Probe("V", (node, "0")) for node in (*course.integrators, *forgetful)]
+    course = replace(course, stores={key for p in (*stored, *storage(elements)) for key in Results.keys(p)})
     cycle = warm.cycle if warm else scouted(course, plan.tran, progress)[0]
     wait = Wait(
         list(dict.fromkeys([*probes, *stored])), len(probes), cycle, plan.tran, plan.max_cycles, progress
@@ -106,16 +114,22 @@ def _settled(course: Course, plan: DrawnPlan, progress: Progress, attempt: int) 
     if not warm:
         start, state = wait.through_events(course, _ROUGH * plan.tolerance)
     rest = at_rest(course.deck.netlist, cycle)
-    course = _clocked(replace(course, deck=replace(course.deck, netlist=rest)))
+    drawn, course = course, _clocked(replace(course, deck=replace(course.deck, netlist=rest)))
     frame = common_period(course.clocks) or HORIZON
-    course = replace(course, later=frame * round(HORIZON / frame))
+    course, shots = replace(course, later=frame * round(HORIZON / frame)), None
+    if plan.shoot and frame < HORIZON and stored and not forgetful:
+        shots = Shots(stored, probes, frame, max(frame / cycle, 1), progress)
     if plan.step and plan.step < cycle / ROUGH_STEPS / 20 and warm and warm.max_step > 8 * plan.step:
         leg, _ = wait.settle(course, start, state, 4 * plan.step, _ROUGH * plan.tolerance)
         start, state = wait.end(leg)
     length = warm.frames * (not warm.periodic) if warm and warm.max_frequency else 0
     tolerance = plan.tolerance * (1 if plan.step else _ROUGH)
-    leg, reading = wait.settle(course, start, state, plan.step, tolerance, length)
-    return replace(_read(leg, wait, reading, plan, nodes, attempt), notes=rest.notes)
+    leg, reading = wait.settle(course, start, state, plan.step, tolerance, length, shots)
+    run = replace(_read(leg, wait, reading, plan, nodes, attempt), notes=rest.notes)
+    if shots and shots.taken and not shots.found_stable(leg, run.start):
+        drawn.engine.load(drawn.text(0, None, 1, 1, []))
+        return _settled(drawn, replace(plan, shoot=False), progress, attempt)
+    return replace(run, closer=ripples(leg.course, run)) if plan.step and course.gates else run
 
 
 def _known(state: State, nodes: frozenset[str]) -> State:

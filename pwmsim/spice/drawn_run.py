@@ -1,6 +1,6 @@
 """What a run as drawn takes and gives."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +26,8 @@ class DrawnRun(Simulation):
         How many frames it has; see `Frames`.
     clocked : bool
         Whether those are periods of the netlist's sources.
+    closer : mapping
+        Each probe's range within a switching cycle at shorter steps, where that was tried.
     """
 
     gates: tuple[Waveform, ...] = ()
@@ -33,6 +35,7 @@ class DrawnRun(Simulation):
     cycle: float = 0.0
     frames: int = 1
     clocked: bool = True
+    closer: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class DrawnPlan:
     step: float | None = None
     step_scale: float = 1.0
     max_frequency: float = 0.0
+    shoot: bool = True
     warm: DrawnRun | None = field(default=None, repr=False)
 
 

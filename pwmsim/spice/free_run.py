@@ -1,11 +1,14 @@
 """A netlist that runs on its own sources, in legs: each starts from the state at which the last ended."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pwmsim.circuit.code_models import started
 from pwmsim.circuit.definition import Probe
+from pwmsim.circuit.netlist import Netlist, spice_number
 from pwmsim.circuit.timeline import Clock, from_time
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
@@ -16,6 +19,14 @@ from pwmsim.spice.transient import MAX_SAMPLES
 
 _LOOK_SAMPLES = 100_000
 _SENSOR_STEPS = 1000  # time constants of an edge sensor in a step limit
+_USUAL = {"reltol": 1e-3, "abstol": 1e-7}
+
+
+def looseness(netlist: Netlist, option: str) -> float:
+    """Return how many times looser than usual the netlist's own ``reltol`` or ``abstol`` is; at least 1."""
+    found = (re.fullmatch(rf"\.options {option}=(\S+)", line) for line in netlist.lines)
+    values = [spice_number(each[1]) or 0.0 for each in found if each]
+    return max([0.0, *values][-1] / _USUAL[option], 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +43,11 @@ class Course:
         The seconds by which expressions of time are read ahead.
     sensors : bool
         Whether the gates' edges are closed in on; see `text`.
+    integrators : mapping
+        The models that the deck lacks, of the XSPICE integrators at these nodes.
+    stores, bare : collection of str, bool
+        The keys of a state that capacitors, inductors and integrators hold, and whether a restart sets
+        only those. ngspice keeps the pivots of its first step, so a stall may come of how it was started.
     """
 
     engine: Engine
@@ -42,6 +58,9 @@ class Course:
     uic: bool
     later: float = 0.0
     sensors: bool = True
+    integrators: Mapping[str, str] = field(default_factory=dict)
+    stores: Collection[str] = ()
+    bare: bool = False
 
     def text(
         self, start: float, state: State | None, step: float, seconds: float, more: Sequence[str]
@@ -49,21 +68,26 @@ class Course:
         """Return the netlist of a run of `seconds` from the time `start`, with the step limit `step`.
 
         A comparator sets no breakpoint, so its edges would fall on the steps and jitter by as much.
-        A small low-pass on each gate makes the solver's error control close in on them.
+        A small low-pass on each gate makes the solver's error control close in on them. Its current
+        must stand out of ``abstol``.
         """
+        if state and self.bare:
+            state = {key: value for key, value in state.items() if key in self.stores}
+        siemens = looseness(self.deck.netlist, "abstol")
         sensors = [
             line
             for k, gate in enumerate(self.gates if self.sensors else ())
             for line in (
-                f"Gpwmsim_edge{k} 0 pwmsim_edge{k} {' '.join(gate.names)} 1",
-                f"Rpwmsim_edge{k} pwmsim_edge{k} 0 1",
-                f"Cpwmsim_edge{k} pwmsim_edge{k} 0 {step / _SENSOR_STEPS:.4g}",
+                f"Gpwmsim_edge{k} 0 pwmsim_edge{k} {' '.join(gate.names)} {siemens:g}",
+                f"Rpwmsim_edge{k} pwmsim_edge{k} 0 {1 / siemens:g}",
+                f"Cpwmsim_edge{k} pwmsim_edge{k} 0 {siemens * step / _SENSOR_STEPS:.4g}",
             )
         ]
         tran = f".tran {step:.6g} {seconds:.15g} 0 {step:.6g}" + " uic" * (self.uic or state is not None)
         deck = replace(self.deck, netlist=from_time(self.deck.netlist, start, self.later))
         options = f".options minbreak={min(step / 1e4, 1e-12):.3g} {self.options}"
-        return deck.text({}, [*sensors, options, tran, *more], state)
+        models = [started(line, (state or {}).get(f"v({node})")) for node, line in self.integrators.items()]
+        return deck.text({}, [*models, *sensors, options, tran, *more], state)
 
 
 class Leg:

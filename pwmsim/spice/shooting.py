@@ -87,7 +87,9 @@ class Shooter:
             move = self._aim(modes, first, last)
             if close or not single:
                 lost = modes.parts(self._after_cycle(run.step, begin), end)
-                move = move + _safe(modes, (lost @ ((np.abs(modes.decay) < _SLOW) / modes.decay)).real)
+                move = move + without_ringing(
+                    modes, (lost @ ((np.abs(modes.decay) < _SLOW) / modes.decay)).real
+                )
         except Stalled:
             return [last]
         self._hit = True
@@ -150,22 +152,14 @@ class Shooter:
         slow = (size < _SLOW) & (drifts | (size < 1) | (turn != 0))
         left = slow * np.minimum(size, 1 - 1 / max(self._horizon, 1e6)) ** cycles * np.exp(1j * cycles * turn)
         moves = parts * (left / (1 - left))
-        excess = (np.abs(moves) / self._reach(modes.axes, last, moves.real))[modes.axes.nudged].max(axis=0)
+        excess = (np.abs(moves) / reach(modes.axes, last, moves.real))[modes.axes.nudged].max(axis=0)
         alone = np.abs(modes.decay - 1) < 1e-4  # such a mode is cut by itself, so that the others arrive
         return (moves / np.where(alone, np.maximum(excess, 1), 1)).sum(axis=1).real
 
-    @staticmethod
-    def _reach(axes: Coordinates, state: State, moves: Floats) -> Floats:
-        """Return how far each column of `moves` may go: a smooth quantity at most triples or halves."""
-        here, typical = axes.at(state)[:, None], (axes.typical / axes.size)[:, None]
-        smooth = (axes.swing < axes.size / 10)[:, None] & (np.abs(here) < 10 * typical)
-        halved = np.maximum(np.abs(here) / 2, typical / 10 * (np.abs(here) < typical / 10))
-        return np.where(smooth & (moves * here < 0), halved, 2 * np.maximum(typical, np.abs(here)))
-
     def _aim(self, modes: SlowModes, first: State, last: State) -> Floats:
         """Return Newton's move, cut to where the modes may still hold."""
-        axes, move = modes.axes, _safe(modes, self._newton(modes, first, last))
-        excess = (np.abs(move) / self._reach(axes, last, move[:, None])[:, 0])[axes.nudged].max()
+        axes, move = modes.axes, without_ringing(modes, self._newton(modes, first, last))
+        excess = (np.abs(move) / reach(axes, last, move[:, None])[:, 0])[axes.nudged].max()
         cut, lead = excess > 0.99, int(axes.in_swings(move).argmax())
         wanted = move[lead] * axes.size[lead]
         allowed = self.brackets.setdefault(axes.pairs[lead], _Bracket()).allow(wanted / max(excess, 1))
@@ -222,7 +216,15 @@ def axes_of(run: Transient) -> Coordinates:
     return Coordinates.of(cycle, stores, probed)
 
 
-def _safe(modes: SlowModes, move: Floats) -> Floats:
+def reach(axes: Coordinates, state: State, moves: Floats) -> Floats:
+    """Return how far each column of `moves` may go: a smooth quantity at most triples or halves."""
+    here, typical = axes.at(state)[:, None], (axes.typical / axes.size)[:, None]
+    smooth = (axes.swing < axes.size / 10)[:, None] & (np.abs(here) < 10 * typical)
+    halved = np.maximum(np.abs(here) / 2, typical / 10 * (np.abs(here) < typical / 10))
+    return np.where(smooth & (moves * here < 0), halved, 2 * np.maximum(typical, np.abs(here)))
+
+
+def without_ringing(modes: SlowModes, move: Floats) -> Floats:
     """Return `move` without the ringing's part if that is large: it follows only over a short way."""
     axes, followers = modes.axes, modes.followers()
     amount, volts = np.abs(move) * axes.size, axes.volts

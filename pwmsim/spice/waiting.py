@@ -12,6 +12,7 @@ from pwmsim.circuit.timeline import Tran, common_period
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.deck import State
+from pwmsim.spice.drawn_shots import Shots
 from pwmsim.spice.engine import Stalled
 from pwmsim.spice.frames import Frames, Reading
 from pwmsim.spice.free_run import Course, Leg
@@ -120,10 +121,11 @@ class Wait:
         step: float | None,
         tolerance: float,
         length: int = 0,
+        shots: Shots | None = None,
     ) -> tuple[Leg, Reading]:
         """Return the leg and the frames of it that stand for the settled circuit."""
         begins = max((clock.delay for clock in course.clocks), default=0.0)
-        for leg, held in self._run(course, start, state, step):
+        for leg, held in self._run(course, start, state, step, shots):
             reading = self.frames.reading(tolerance, held, length, rough=not step)
             if reading and leg.now > 2 * begins:
                 return leg, reading
@@ -135,29 +137,50 @@ class Wait:
         return (leg.start, leg.state) if leg.kept or time <= leg.start else (time, leg.state_at(time))
 
     def _run(
-        self, course: Course, start: float, state: State | None, step: float | None
+        self,
+        course: Course,
+        start: float,
+        state: State | None,
+        step: float | None,
+        shots: Shots | None = None,
     ) -> Iterator[tuple[Leg, int]]:
         """Yield the present leg, and the first frame that it holds whole, whenever frames have been added."""
         frame = common_period(course.clocks)
         floors = np.array([_FLOORS[probe.unit] for probe in self.watched])
-        self.frames = frames = Frames(floors, self.probes, max(frame / self.cycle, 1), [start])
+        self.frames = Frames(floors, self.probes, max(frame / self.cycle, 1), [start])
         limit, held = self.seconds + max(self._allowed, 0 if self.max_cycles else 40 * frame), 1
-        leg, looked = self._leg(course, start, state, step), 0
+        leg, looked, unshot = None, 0, state
         while self.seconds < limit:
+            frames = self.frames
             try:
+                leg = leg or self._leg(course, start, state, step)
                 self._chunk(leg, frame)
-                full = leg.results.size > _MAX_VALUES and not leg.kept and len(frames) > held + 2
             except Stalled:
                 self._stalls += 1  # often one unlucky step, which a restart does not meet again
-                if self._stalls > _MAX_STALLS or len(frames) < held or leg.kept:
+                if self._stalls > _MAX_STALLS or (leg and leg.kept) or (state is None and len(frames) < held):
                     raise
-                full = True
-            else:
-                if len(frames) > 1.05 * looked:
-                    looked = len(frames)
-                    yield leg, held
-            if full or (not step and leg.step > 3 * self.cycle / ROUGH_STEPS and len(frames) >= held):
-                leg, held = self._leg(course, *self.end(leg), step), len(frames) + 1
+                if leg and len(frames) >= held:
+                    start, state = start, unshot = self.end(leg)
+                else:  # a shot may be at fault, and is given up at the second stall
+                    state, course = unshot if course.bare else state, replace(course, bare=not course.bare)
+                leg, held = None, len(frames) + 1
+                continue
+            if len(frames) > 1.05 * looked:
+                looked = len(frames)
+                yield leg, held
+            if len(frames) < held:
+                continue
+            full = leg.results.size > _MAX_VALUES and not leg.kept and len(frames) > held + 2
+            coarse = not step and leg.step > 3 * self.cycle / ROUGH_STEPS
+            if (due := shots and shots.is_due(leg, frames)) or full or coarse:
+                start, unshot = self.end(leg)
+                state = shots.aim(leg, frames) if shots and due else unshot
+                if state is None and not (full or coarse):
+                    state = unshot
+                    continue
+                if (state := state or unshot) != unshot:
+                    self.frames, looked = Frames(floors, self.probes, frames.cycles, [start]), 0
+                leg, held = None, len(self.frames) + 1
 
     def _leg(self, course: Course, start: float, state: State | None, step: float | None) -> Leg:
         """Begin a leg. One whose frames would not fit into memory stores only what is read."""
