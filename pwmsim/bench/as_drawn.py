@@ -1,4 +1,4 @@
-"""A circuit as it is drawn: the pattern that it makes, and that run held against every requirement."""
+"""A circuit as it is drawn: the pattern that it makes, and that run judged by every requirement."""
 
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -84,8 +84,8 @@ def try_as_drawn(bench: Bench) -> tuple[Pattern, Simulation | None, list[Finding
     assert isinstance(run, DrawnRun)
     switching = Switching.of(own, run)
     pattern = switching.pattern
-    bench.progress("the second route", None)
-    route = replayed_route(replace(bench, settings=fine.settings), switching, run)
+    bench.progress("the prediction", None)
+    replay = replayed_route(replace(bench, settings=fine.settings), switching, run)
     solver = solver_findings(run)
     return (
         _described(pattern, run.periodic),
@@ -93,9 +93,9 @@ def try_as_drawn(bench: Bench) -> tuple[Pattern, Simulation | None, list[Finding
         [
             _reading(pattern, [tap.name for tap in switching.edges], run),
             circuit_findings(own.require_setup("a run").circuit),
-            signal_findings(pattern, run, route),
-            *(with_predicted(stage, route.scan) for stage in verdict),
-            route.findings,
+            signal_findings(pattern, run, replay),
+            *(with_predicted(stage, replay.scan) for stage in verdict),
+            replay.findings,
             operating_point_findings(own, pattern, run),
             replace(solver, checks=tuple(c for c in solver.checks if c.name != "periodic state")),
             _gate_findings(bench, switching),
@@ -130,7 +130,7 @@ def _reading(pattern: Pattern, gates: list[str], run: DrawnRun | None = None) ->
     entry |= {"period_s": pattern.period, "route": "waiting" if run else "shooting"}
     why = (
         f"The circuit no longer drifts, but it does not repeat, so it is read as a record of {length}. Means "
-        "and ripple hold; the lines are one sample of many."
+        "and ripple are valid; its spectrum is one sample of many."
     )
     return Findings(
         summary={"as_drawn": entry},

@@ -2,6 +2,7 @@
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.findings import Check, Findings
+from pwmsim.bench.ripple_step import against_rough, for_ripple
 from pwmsim.bench.solver import largest_difference
 from pwmsim.circuit.graph import Graph
 from pwmsim.circuit.power_stage import is_rectifier
@@ -21,7 +22,8 @@ def refined(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Fin
     """Return the bench, the run and the verdict at a step that suits the circuit and the mask."""
     bench, simulation, found = _for_switched_diodes(bench, pattern)
     if bench.emi is None:
-        return bench, simulation, found
+        bench, simulation, ripple = for_ripple(bench, pattern, simulation)
+        return bench, simulation, [*found, *ripple]
     bench, simulation, verdict = _for_mask(bench, pattern, simulation)
     return bench, simulation, [*verdict, *found]
 
@@ -88,12 +90,13 @@ def _for_mask(
         bench = _scaled(bench, 0.5)
     rough = [alike(each, simulation) for each in rough]
     control = [alike(simulation.control, simulation)] if rough and simulation.control else []
-    verdict = limit.judge(judged, simulation, rough + control)
+    verdict = [limit.judge(judged, simulation, rough + control)]
+    verdict += [against_rough(bench, simulation, each) for each in rough]
     if rough and (error := limit.margin(judged, simulation, rough)[1]) < AIM_DB:
-        return bench, simulation, [verdict]
+        return bench, simulation, verdict
     size = f"still moves the worst margin by {error:.2g} dB" if rough else "may move the worst margin"
     doubt = Check(NAME, None, f"The step limit {size}; {why}.")
-    return bench, simulation, [verdict, Findings(checks=(doubt,))]
+    return bench, simulation, [*verdict, Findings(checks=(doubt,))]
 
 
 def _scaled(bench: Bench, factor: float) -> Bench:

@@ -1,0 +1,122 @@
+"""A peak-to-peak value that may depend on the solver's step: seen in the samples, and refined."""
+
+import numpy as np
+
+from pwmsim.bench.bench import Bench
+from pwmsim.bench.findings import Check, Findings
+from pwmsim.circuit.edges import Edges
+from pwmsim.errors import PwmsimError
+from pwmsim.pattern import Pattern
+from pwmsim.spectrum import Floats
+from pwmsim.spice.drawn_run import DrawnRun
+from pwmsim.spice.simulation import Simulation
+from pwmsim.units import format_quantity
+from pwmsim.waveform import Waveform
+
+_ALLOWED = 0.05  # of the peak-to-peak value
+_HIDDEN = 3.0  # times a lone sample's height over its neighbours, by which the true peak may lie higher
+_QUALITY = 30.0  # by which a resonance may raise what the edges' jitter does to a signal
+_MOST_HALVINGS, _MOST_SAMPLES = 3, 2_000_000
+_NOISE = {"V": 1e-5, "A": 1e-7}
+
+
+def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, Simulation, list[Findings]]:
+    """Halve the step while the main signal's peak-to-peak value is in doubt; list what stays so."""
+    probes = list(bench.require_setup("a run").circuit.probes)
+    first, doubts = run, _doubts(bench, run)
+    for _ in range(_MOST_HALVINGS):
+        if probes[0] not in doubts or run.waveforms[probes[0]].time.size > _MOST_SAMPLES:
+            break
+        finer = bench.with_settings(step_scale=bench.settings.step_scale / 2)
+        try:
+            rough, run = run, finer.simulate(pattern, run)
+        except PwmsimError:
+            break
+        bench, doubts = finer, _doubts(bench, run, rough)
+    names = [name for name in probes if name not in doubts and _moved(name, first, run)]
+    notes = (f"The step limit was lowered for the ripple of {n}: {_both(n, first, run)}." for n in names)
+    return bench, run, [Findings(notes=tuple(notes)), _not_checked(doubts, first, run)]
+
+
+def against_rough(bench: Bench, run: Simulation, rough: Simulation) -> Findings:
+    """List as not checked what is in doubt and differs in a `rough` run, which is at hand under a mask."""
+    return _not_checked(_doubts(bench, run, rough), rough, run)
+
+
+def _doubts(bench: Bench, run: Simulation, rough: Simulation | None = None) -> dict[str, str]:
+    """Return the probes whose peak-to-peak value the step may decide, each with the reason.
+
+    A mere sign of that does not count if a `rough` run has the same value.
+    """
+    found = {}
+    for name in bench.require_setup("a run").circuit.probes:
+        waveform = run.waveforms[name]
+        if (swing := np.ptp(waveform.values)) < _NOISE.get(waveform.unit, 0.0):
+            continue
+        if isinstance(run, DrawnRun) and _missed(name, run) > _ALLOWED * swing:
+            found[name] = "A few cycles with shorter steps have another range"
+        elif rough and not _moved(name, rough, run):
+            continue
+        elif _hidden_peak(waveform) > _ALLOWED * swing:
+            found[name] = "It has a spike that is narrower than the solver's steps"
+        elif isinstance(run, DrawnRun) and _jitter(waveform, run) > _ALLOWED * swing:
+            found[name] = "The gate's edges fall on the solver's steps, and their jitter may shake it"
+    return found
+
+
+def _hidden_peak(waveform: Waveform) -> float:
+    """Return by how much the range may grow where a sample stands out from both its neighbours."""
+    values, rises = waveform.values, np.diff(waveform.values)
+    turns = np.flatnonzero(rises[:-1] * rises[1:] < 0)
+    heights = np.copysign(np.minimum(abs(rises[turns]), abs(rises[turns + 1])), rises[turns])
+    return float(
+        np.ptp(np.r_[values.min(), values.max(), values[turns + 1] + _HIDDEN * heights]) - np.ptp(values)
+    )
+
+
+def _jitter(waveform: Waveform, run: DrawnRun) -> float:
+    """Return how much of the range beyond one cycle's may come of edges that lie anywhere in a step."""
+    blur = 0.0
+    for gate in run.gates:
+        edges = Edges.of_period(gate)
+        rows = np.searchsorted(gate.time, edges.times).clip(1, gate.time.size - 1)
+        sudden = abs(gate.values[rows] - gate.values[rows - 1]) > 0.8 * np.ptp(edges.levels)
+        widths = (gate.time[rows] - gate.time[rows - 1]) * sudden
+        blur = max(blur, float(np.sqrt(np.sum(widths**2) / max(widths.size, 1))))
+    beyond = np.ptp(waveform.values) - np.median(_ripples(waveform, run))
+    return float(min(beyond, _QUALITY * blur / run.cycle * waveform.rms))
+
+
+def _missed(name: str, run: DrawnRun) -> float:
+    """Return how far a cycle's range at shorter steps lies outside those of the run's cycles."""
+    ripples = _ripples(run.waveforms[name], run)
+    closer = run.closer.get(name, ripples[0])
+    return float(max(closer - ripples.max(), ripples.min() - closer))
+
+
+def _ripples(waveform: Waveform, run: DrawnRun) -> Floats:
+    starts = np.unique(np.searchsorted(waveform.time, np.arange(0, run.period - run.cycle / 2, run.cycle)))
+    return np.maximum.reduceat(waveform.values, starts) - np.minimum.reduceat(waveform.values, starts)
+
+
+def _moved(name: str, rough: Simulation, run: Simulation) -> bool:
+    before, after = (np.ptp(each.waveforms[name].values) for each in (rough, run))
+    return bool(abs(after - before) > _ALLOWED * after)
+
+
+def _both(name: str, *runs: Simulation) -> str:
+    return " and ".join(
+        f"{format_quantity(np.ptp(run.waveforms[name].values), run.waveforms[name].unit)} at "
+        f"{format_quantity(run.max_step, 's')}"
+        for run in dict.fromkeys(runs)
+    )
+
+
+def _not_checked(doubts: dict[str, str], *runs: Simulation) -> Findings:
+    mend = "A shorter simulation.max_step shows more"
+    return Findings(
+        checks=tuple(
+            Check(f"peak to peak of {name}", None, f"{why}. It is {_both(name, *runs)}. {mend}.")
+            for name, why in doubts.items()
+        )
+    )
