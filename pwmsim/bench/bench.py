@@ -140,6 +140,10 @@ class Bench:
         check_drives(pattern, self.require_setup("a simulation").circuit)
         return [requirement.screen(pattern) for requirement in self.requirements]
 
+    def has_run(self, pattern: Pattern) -> bool:
+        """Tell whether `simulate` would answer from memory."""
+        return (_digest(pattern), self.wired().key, self.settings_for(pattern)) in self._memory.simulations
+
     def simulate(self, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the settled ngspice run of `pattern`, perhaps from a `warm` start. The last few are kept."""
         setup, settings, memory = self.wired(), self.settings_for(pattern), self._memory

@@ -70,7 +70,7 @@ class EmissionLimit(Terms, Requirement):
         return self.radiator.gain(frequency) if self.radiator else self.lisn.division_loss(frequency)
 
     def reach(self, holds: float = np.inf) -> float:
-        """Return the highest line (Hz) that the receiver hears when it is tuned no higher than `holds`."""
+        """Return the highest harmonic (Hz) that the receiver hears when tuned no higher than `holds`."""
         top = max(min(self.span[1], holds), self.span[0] * (1 + 1e-9))
         return top + band_at(top * (1 - 1e-12), self.mask.bands).reach
 
@@ -85,7 +85,7 @@ class EmissionLimit(Terms, Requirement):
         return self.reach()
 
     def ceilings(self, period: float, holds: float) -> tuple[list[Sweep], Floats]:
-        """Return, for an optimizer, the tunings up to `holds` (Hz) and the limits at the receiver's input."""
+        """Return, for an optimizer, the sweeps up to `holds` (Hz) and the limits at the receiver's input."""
         low, high = self.span
         if holds <= low:
             raise InputError(
@@ -99,7 +99,9 @@ class EmissionLimit(Terms, Requirement):
             raise InputError(f"{self.mask.name} sets no limit up to {top} that a design could aim at")
         return sweeps, limits
 
-    def read(self, lines: Callable[[Weights, float], Complexes], period: float, holds: float) -> Scan:
+    def read(
+        self, lines: Callable[[Weights, float], Complexes], period: float, holds: float, modes: bool = True
+    ) -> Scan:
         """Return the readings that the limits apply to, up to `holds` (Hz).
 
         `lines` gives harmonics 1, 2, ... of ``1 / period`` of a sum of signals, up to a frequency.
@@ -107,16 +109,22 @@ class EmissionLimit(Terms, Requirement):
         sweeps, top = self.mask.sweeps(self.span, 1 / period), max(self.reach(holds), 1 / period)
         frequency, readings = tunings(sweeps), {}
         for line, weights in self.inputs.items():
+            if line in MODES and not modes:
+                continue
             phasors = lines(weights, top)
             spectrum = Spectrum(np.arange(1, phasors.size + 1) / period, phasors)
             readings[line] = np.where(frequency > holds, np.nan, scan_periodic(spectrum, sweeps))
         return Scan(frequency, readings).shifted(self.gain(frequency))
 
-    def scan(self, simulation: Simulation) -> Scan:
-        """Return a simulation's readings, with the floor that the step between its period's ends sets."""
-        if simulation not in self._scans:
+    def scan(self, simulation: Simulation, modes: bool = True) -> Scan:
+        """Return a simulation's readings, with the floor that the step between its period's ends sets.
+
+        A repeat needs no `modes`, which are never judged.
+        """
+        known = self._scans.get(simulation)
+        if known is None or (modes and len(known.readings) < len(self.inputs)):
             self.judged_inputs(list(simulation.waveforms))
-            scan = self.read(simulation.phasors, simulation.period, simulation.max_frequency)
+            scan = self.read(simulation.phasors, simulation.period, simulation.max_frequency, modes)
             steps = {name: w.values[-1] - w.values[0] for name, w in simulation.waveforms.items()}
             mismatch = max(
                 abs(sum(w * steps[name] for name, w in each.items())) for each in self.inputs.values()
@@ -130,25 +138,31 @@ class EmissionLimit(Terms, Requirement):
             self._scans[simulation] = replace(scan, floor=floor)
         return self._scans[simulation]
 
+    def add_error(self, simulation: Simulation, shares: Floats) -> None:
+        """Note that a simulation's readings may be off by those `shares` of themselves, at each frequency."""
+        scan = self.scan(simulation)
+        self._scans[simulation] = replace(scan, error=scan.highest + 20 * np.log10(shares + 1e-12))
+
     def margin(
         self, pattern: Pattern, simulation: Simulation, repeats: Sequence[Simulation]
     ) -> tuple[float, float]:
         """Return the worst margin and its numerical error, in dB; zeros where nothing is covered."""
-        scan = self.scan(simulation).against([self.scan(repeat) for repeat in repeats])
+        scan = self.scan(simulation).against([self.scan(repeat, False) for repeat in repeats])
         limit = self.mask.limits(scan.frequency)
         error = numerical_error(scan, limit)
         return (0.0, 0.0) if error is None else (float(np.nanmin(limit - scan.highest)), error)
 
     def judge(self, pattern: Pattern, simulation: Simulation, repeats: Sequence[Simulation] = ()) -> Findings:
         """Judge a simulation, whose `repeats` by other solver settings show its numerical error."""
-        return self.verdict(pattern, simulation, self.scan(simulation).against(list(map(self.scan, repeats))))
+        scans = [self.scan(repeat, False) for repeat in repeats]
+        return self.verdict(pattern, simulation, self.scan(simulation).against(scans))
 
     def verdict(self, pattern: Pattern, simulation: Simulation, scan: Scan) -> Findings:
-        """Hold the `scan` of a simulation against the mask."""
+        """Check the `scan` of a simulation against the mask."""
         notes = []
         if simulation.max_frequency < self.span[1]:
             notes.append(
-                f"The simulation holds only to {format_quantity(simulation.max_frequency, 'Hz')}. Raise "
+                f"The simulation reaches only {format_quantity(simulation.max_frequency, 'Hz')}. Raise "
                 "simulation.max_frequency, or judge less with emi.frequency_range."
             )
         if pattern.info.get("random") and pattern.period < 1:

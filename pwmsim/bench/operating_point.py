@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.fast_method import ROUGH_PACE
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
@@ -23,8 +24,9 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
         return Findings()
     bench.progress("ngspice, without the LISNs", None)
     bare = replace(bench, setup=replace(setup, lisn=None), emi=None)
+    band, pace = (simulation.max_frequency, ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
     try:
-        plain = bare.with_settings(max_frequency=None, max_step=None, step_scale=1.0).simulate(
+        plain = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace).simulate(
             pattern, simulation
         )
     except PwmsimError as error:

@@ -1,6 +1,7 @@
 """The step limit's share in a margin: measured by repeating the run, and lowered until it is small."""
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.fast_method import fast_method
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.ripple_step import against_rough, for_ripple
 from pwmsim.bench.solver import largest_difference
@@ -20,12 +21,15 @@ _FAR_UNDER_DB = 60.0  # what lies this far under every limit is the solver's noi
 
 def refined(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Findings]]:
     """Return the bench, the run and the verdict at a step that suits the circuit and the mask."""
-    bench, simulation, found = _for_switched_diodes(bench, pattern)
+    bench = bench.with_settings(pace=0.0) if bench.settings.pace else bench
+    fast, checked = fast_method(bench, pattern)
+    bench, simulation, found = _for_switched_diodes(fast.bench if fast else bench, pattern)
     if bench.emi is None:
         bench, simulation, ripple = for_ripple(bench, pattern, simulation)
         return bench, simulation, [*found, *ripple]
-    bench, simulation, verdict = _for_mask(bench, pattern, simulation)
-    return bench, simulation, [*verdict, *found]
+    rough = [fast.rough] if fast and simulation is fast.simulation else []
+    bench, simulation, verdict = _for_mask(bench, pattern, simulation, rough)
+    return bench, simulation, [*verdict, *checked, *found]
 
 
 def _for_switched_diodes(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Findings]]:
@@ -64,13 +68,13 @@ def _for_switched_diodes(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulat
 
 
 def _for_mask(
-    bench: Bench, pattern: Pattern, simulation: Simulation
+    bench: Bench, pattern: Pattern, simulation: Simulation, rough: list[Simulation]
 ) -> tuple[Bench, Simulation, list[Findings]]:
     assert bench.emi
     limit, judged, why = bench.emi, bench.as_judged(pattern), f"it was halved {_MOST_HALVINGS} times"
     bench.progress("ngspice, measuring the step's error", None)
     try:
-        rough = [_scaled(bench, 2).simulate(pattern, simulation)]
+        rough = rough or [_scaled(bench, 2).simulate(pattern, simulation)]
     except PwmsimError:  # then half the step must show it
         rough = []
     for count in range(_MOST_HALVINGS):

@@ -54,20 +54,24 @@ def _waveforms(waveforms: Mapping[str, Waveform]) -> xr.Dataset:
 def _spectra(simulation: Simulation, spectra: Mapping[str, Spectrum]) -> xr.Dataset:
     names, units = list(simulation.waveforms), [w.unit for w in simulation.waveforms.values()]
     frequency = simulation.spectrum(names[0]).frequency
-    phasors = np.full((2, len(names), frequency.size), complex(np.nan, np.nan))
+    amplitude, phase = np.full((2, 2, len(names), frequency.size), np.nan)
     for row, name in enumerate(names):
-        phasors[0, row] = simulation.spectrum(name).phasor
+        amplitude[0, row], phase[0, row] = (
+            simulation.spectrum(name).amplitude,
+            simulation.spectrum(name).phase,
+        )
         if predicted := spectra.get(name):
             first = simulation.spectrum(name).index(predicted.frequency[0])
             shared = predicted.phasor[: frequency.size - first]
-            phasors[1, row, first : first + shared.size] = shared
+            place = 1, row, slice(first, first + shared.size)
+            amplitude[place], phase[place] = np.abs(shared), np.angle(shared)
     dims = ("source", "signal", "frequency")
     about = {
         "units": " or ".join(sorted(set(units))),
         "long_name": "one-sided peak amplitude, in each signal's unit",
     }
     return xr.Dataset(
-        {"amplitude": (dims, np.abs(phasors), about), "phase": (dims, np.angle(phasors), {"units": "rad"})},
+        {"amplitude": (dims, amplitude, about), "phase": (dims, phase, {"units": "rad"})},
         {
             "source": ["simulated", "analytic"],
             "signal": names,

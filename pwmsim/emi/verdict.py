@@ -52,10 +52,14 @@ class Scan:
         return Scan(self.frequency, readings, floor, error)
 
     def against(self, repeats: Sequence["Scan"]) -> "Scan":
-        """Return the scan with its `error`, from those of the same signal by other solver settings."""
+        """Return the scan with its `error`, from those of the same signal by other solver settings.
+
+        An error that it has already is the least.
+        """
         moves = [
             np.abs(_volts(self.readings[n]) - _volts(r.readings[n])) for r in repeats for n in self.lines
         ]
+        moves += [] if self.error is None else [_volts(self.error)]
         return replace(self, error=20 * np.log10(np.max(moves, axis=0) + 1e-12)) if moves else self
 
 

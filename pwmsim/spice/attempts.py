@@ -11,7 +11,7 @@ from pwmsim.spice.mains import MainsSettler
 from pwmsim.spice.modes import State
 from pwmsim.spice.periodic import Settler, Unsettled
 from pwmsim.spice.plan import Plan
-from pwmsim.spice.readout import last_period, standalone
+from pwmsim.spice.readout import checkpoints, last_period, standalone
 from pwmsim.spice.shooting import Shooter
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.state import SettledState
@@ -67,7 +67,7 @@ def _control(rig: Rig, plan: Plan, rung: Rung, settled: Simulation, progress: Pr
 def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation:
     if rung.cold:
         plan = replace(plan, shoot=False, warm=None, max_periods=plan.max_cold_periods)
-    rig = replace(rig, options=rung.options(plan.step_scale))
+    rig = replace(rig, options=rung.options(plan.step_scale) + plan.options)
     if plan.mains and plan.shoot:
         return _over_mains(MainsSettler(rig, plan, progress), rung)
     settler = Settler(rig, Shooter(rig, plan.coarse_step, progress), plan.max_periods, progress)
@@ -94,6 +94,7 @@ def _over_mains(settler: MainsSettler, rung: Rung) -> Simulation:
         standalone(run),
         str(rig.engine.ngspice_version),
         solver=(str(rung),),
+        checkpoints=checkpoints(run, plan.marks),
         notes=() if periodic else (ringing,),
         state=SettledState(
             run.state or run.state_at(run.now), rig.nodes, None, plan.origin, number, periodic
@@ -135,7 +136,8 @@ def _borrowed(shooter: Shooter, warm: SettledState) -> State:
 
 def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulation:
     rig, number = run.rig, LADDER.index(rung) if rung in LADDER else 0
-    again = run.state if run.state and run.now == rig.period else run.state_at(run.now)
+    first = run.now == rig.period and not (plan.marks and rig.saves_all(plan.step))  # or the end is nearer
+    again = run.state if run.state and first else run.state_at(run.now)
     return Simulation(
         last_period(run, plan.period, plan.setup.lisn),
         plan.max_frequency,
@@ -145,6 +147,7 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
         standalone(run),
         str(rig.engine.ngspice_version),
         solver=(str(rung),),
+        checkpoints=checkpoints(run, plan.marks),
         notes=(Stretch(settler.history).statement(),) if settler.typical else (),
         state=SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not settler.typical),
     )

@@ -9,6 +9,7 @@ from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.netlist import Netlist, words
 from pwmsim.errors import InputError, SimulationError
 from pwmsim.spice.engine import Engine
+from pwmsim.spice.rerun import run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress
@@ -16,6 +17,8 @@ from pwmsim.workers.process import Progress
 Port = tuple[Probe, Probe]
 """A voltage, and the current that flows in with it."""
 _TRAN = re.compile(r"^\.tran \S+ (\S+) 0 \S+", re.MULTILINE)
+_TIGHTENED = re.compile(r"(?<=method=gear )trtol=0\.\d+")  # for readings; a mean power needs no such steps
+_COIL = re.compile(r"^l.* ic=([-+.\de]+)$", re.IGNORECASE | re.MULTILINE)
 _START = re.compile(r"\.ic v\((.+)\)=(\S+)")
 _PINS = {**dict.fromkeys("rcidbefghsw", 2), **dict.fromkeys("to", 4)}  # that carry current
 
@@ -29,14 +32,16 @@ def part_powers(
     """
     if not (tran := _TRAN.search(rerun)):
         raise SimulationError("the run left no netlist that repeats it")
-    end = float(tran[1])
+    end, rerun = float(tran[1]), _TIGHTENED.sub("trtol=1", rerun)
+    largest = max((abs(float(current)) for current in _COIL.findall(rerun)), default=0.0)
+    # The sensors' currents are unknowns too, and their rounding stalls a run that asks for 0.1 µA of amperes.
+    rerun = rerun.replace("abstol=1e-7", f"abstol={np.clip(1e-5 * largest, 1e-7, 1e-5):.2g}", 1)
     text = rerun.replace(tran[0], f".tran {step:.6g} {end:.15g} 0 {step:.6g}").replace("\n+", "\0")
     title, *lines = (
         line for line in text.splitlines() if line and not line.startswith((".meas", ".save", "*"))
     )
     lines, ports = _sensed(Netlist(tuple(lines[:-1])))
-    engine.load("\n".join([title, *lines, ".end", ""]).replace("\0", "\n+"))
-    engine.command("run")
+    run_again(engine, "\n".join([title, *lines, ".end", ""]).replace("\0", "\n+"), step, end)
     results = Results(engine)
     rows = results.rows(end - period, end)
     if (time := np.array(engine.vector("time")[rows]))[-1] < end - step:

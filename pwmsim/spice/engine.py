@@ -79,11 +79,16 @@ class Engine(NgSpiceShared):
         self._keep_warnings()
         return list(output)
 
-    def load(self, netlist: str) -> None:
-        """Replace the circuit and all results."""
+    def clear(self) -> None:
+        """Remove the circuit and all results."""
         if self._loaded:
             for command in ("delete all", "destroy all", "remcirc"):
                 self.exec_command(command)
+        self._loaded = False
+
+    def load(self, netlist: str) -> None:
+        """Replace the circuit and all results."""
+        self.clear()
         self.log.clear()
         netlist = realize(netlist)
         check_deck(netlist)

@@ -15,14 +15,21 @@ from pwmsim.pattern import Pattern
 from pwmsim.spice.gates import Gate, build_gate
 from pwmsim.spice.settings import DEFAULT_BAND, STEPS_PER_CYCLE, Settings, band_and_step
 from pwmsim.spice.state import SettledState
+from pwmsim.spice.stretches import STRETCH_STEPS, stretch_starts
 from pwmsim.units import format_quantity
 
 _MAINS_LEAD = 30  # switching cycles before a mains period, in which the jolt of a restart dies down
+_LONG_STEPS = 500_000  # of the full method, from which on a period is worth the fast one
+_FAST_CHARGE, _SLOW_CARRIER = 1e-9, 1e4  # C, at up to so many Hz
+_FAST_STEP, _FAST_SCALE = 2.0, 0.5  # its step limit in coarse steps, and its factor on ngspice's own steps
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`."""
+    """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`.
+
+    At the ticks `marks` the run's state is kept. `options` follow the solver's own.
+    """
 
     setup: Setup
     gates: tuple[Gate, ...]
@@ -43,6 +50,8 @@ class Plan:
     warm: SettledState | None = None
     step_scale: float = 1.0
     mains: MainsCycle | None = None
+    marks: tuple[int, ...] = ()
+    options: str = ""
 
     @property
     def repeats(self) -> SettledState | None:
@@ -56,8 +65,12 @@ def make_plan(
     settings: Settings,
     guess: Callable[[float], Mapping[str, float]] | None,
     warm: SettledState | None = None,
+    begin: float | None = None,
 ) -> Plan:
-    """Return the plan. `guess` gives a state near the periodic one at a time of the pattern (s)."""
+    """Return the plan. `guess` gives a state near the periodic one at a time of the pattern (s).
+
+    Its runs `begin` at that time, or else shortly before 0.
+    """
     circuit = setup.circuit
     mains = mains_cycle(circuit, pattern)
     pattern = mains.repeated(pattern) if mains else pattern
@@ -66,6 +79,10 @@ def make_plan(
     tick = pattern.period / gates[0].ticks
     cycles = round(pattern.period * pattern.switching_frequency)
     start, cycle = _quiet_start(gates, cycles, min(max(cycles // 6, 3), _MAINS_LEAD) if mains else 3)
+    start = start if begin is None else round(begin / tick)
+    coarse, fast = _coarse_step(pattern), bool(settings.pace) and _is_long(pattern, settings, step)
+    marks = stretch_starts(gates, round(STRETCH_STEPS * step / tick)) if fast else ()
+    scale = settings.step_scale * (settings.pace if fast else 1)
     cold = settings.start == "cold"
     # A DC-DC converter's lines lie at and above the switching frequency, where a mismatch of the period's
     # ends leaks less the more cycles it has. An inverter's small low harmonics feel it in full.
@@ -87,9 +104,9 @@ def make_plan(
         state=guess(start * tick) if guess and not cold else None,
         shoot=not cold,
         max_frequency=band,
-        step=step,
-        coarse_step=max(step, 1 / (STEPS_PER_CYCLE * DEFAULT_BAND * pattern.switching_frequency)),
-        aim=tolerance / (50 if pattern.fundamental else 5 if cycles == 1 else 1),
+        step=_FAST_STEP * coarse * scale if fast else step,
+        coarse_step=max(step, coarse),
+        aim=tolerance / (1 if fast else 50 if pattern.fundamental else 5 if cycles == 1 else 1),
         tolerance=tolerance,
         max_periods=cold_periods
         if cold
@@ -97,9 +114,42 @@ def make_plan(
         max_cold_periods=cold_periods,
         origin=_origin(setup, gates, pattern.period),
         warm=warm,
-        step_scale=settings.step_scale,
+        step_scale=scale * (_FAST_SCALE if fast else 1),
         mains=mains,
+        marks=marks,
+        options=f" chgtol={_least_charge(pattern, scale):.3g}" * fast,
     )
+
+
+def full_step(pattern: Pattern, setup: Setup, settings: Settings) -> tuple[Pattern, float]:
+    """Return the pattern over all that is simulated, and the full method's step limit (s)."""
+    mains = mains_cycle(setup.circuit, pattern)
+    whole = mains.repeated(pattern) if mains else pattern
+    return whole, _band_and_step(whole, settings, mains)[1]
+
+
+def is_long(pattern: Pattern, setup: Setup, settings: Settings) -> bool:
+    """Tell whether the fast method can save much. It never overrides a step limit that the user has set."""
+    whole, step = full_step(pattern, setup, settings)
+    return _is_long(whole, settings, step)
+
+
+def _is_long(pattern: Pattern, settings: Settings, step: float) -> bool:
+    step /= settings.step_scale
+    return not settings.max_step and pattern.period > _LONG_STEPS * step and _coarse_step(pattern) > 5 * step
+
+
+def _least_charge(pattern: Pattern, scale: float) -> float:
+    """Return the charge (C) under which the fast method takes no shorter steps for a smaller one.
+
+    Under a slow carrier most steps would follow the dying tails of ringing. Under a fast one the step limit
+    sets their number, and a larger charge would only add error.
+    """
+    return _FAST_CHARGE * (min(scale, 1) * min(_SLOW_CARRIER / pattern.switching_frequency, 1)) ** 2
+
+
+def _coarse_step(pattern: Pattern) -> float:
+    return 1 / (STEPS_PER_CYCLE * DEFAULT_BAND * pattern.switching_frequency)
 
 
 def _band_and_step(pattern: Pattern, settings: Settings, mains: MainsCycle | None) -> tuple[float, float]:

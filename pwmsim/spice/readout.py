@@ -1,11 +1,13 @@
 """What is read from a settled run: the last period's waveforms, and a netlist that repeats them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.lisn import Lisn
 from pwmsim.spectrum import frozen
-from pwmsim.spice.deck import pwl
+from pwmsim.spice.deck import State, pwl
 from pwmsim.spice.engine import behaviour
 from pwmsim.spice.results import Results
 from pwmsim.spice.transient import Transient
@@ -14,7 +16,12 @@ from pwmsim.waveform import Waveform
 
 def last_period(run: Transient, period: float, lisn: Lisn | None) -> dict[str, Waveform]:
     """Return the probes over the `period` (s) that ends at the run's `now`."""
-    begin, end = run.seconds(run.now - run.rig.period), run.seconds(run.now)
+    return since(run, run.now - run.rig.period, period, lisn)
+
+
+def since(run: Transient, first: int, period: float, lisn: Lisn | None) -> dict[str, Waveform]:
+    """Return the probes over the `period` (s) from the tick `first` to the run's `now`."""
+    begin, end = run.seconds(first), run.seconds(run.now)
     rows = run.results.rows(begin, end)
     raw = run.rig.engine.vector("time")[rows] - begin
     margin = run.rig.tick / 100
@@ -31,6 +38,12 @@ def last_period(run: Transient, period: float, lisn: Lisn | None) -> dict[str, W
         couplings = run.rig.deck.couplings
         waveforms |= {name: lisn.port_voltage(waveforms[name], read(couplings[name])) for name in couplings}
     return waveforms
+
+
+def checkpoints(run: Transient, marks: Sequence[int]) -> dict[float, State]:
+    """Return the state at those ticks of the last period, by their seconds."""
+    first, start = run.now - run.rig.period, run.state or {}  # a long run keeps only what is watched
+    return {mark * run.rig.tick: {**start, **run.results.state(run.seconds(first + mark))} for mark in marks}
 
 
 def standalone(run: Transient) -> str:

@@ -10,6 +10,7 @@ from pwmsim.spice.plan import make_plan
 from pwmsim.spice.settings import Settings
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.worker import call
+from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress, no_progress
 
 Gains = dict[str, dict[str, Complexes]]
@@ -44,6 +45,18 @@ def simulate(
             "circuit.earth is not set, so nothing couples to the ground plane: there is no common-mode noise."
         )
     return replace(simulation, notes=tuple(notes), mains=plan.mains)
+
+
+def stretch(
+    pattern: Pattern, setup: Setup, settings: Settings, run: Simulation, start: float
+) -> dict[str, Waveform]:
+    """Repeat a stretch of `run` with `settings`, from its checkpoint at `start` (s). Its time begins at 0."""
+    plan, dialect = (
+        make_plan(pattern, setup, settings, None, begin=start),
+        setup.circuit.netlist.compatibility,
+    )
+    arguments = plan, run.checkpoints[start], run.state.rung if run.state else 0
+    return call("tasks.stretch", *arguments, timeout=settings.timeout, compatibility=dialect)
 
 
 def ac_analysis(setup: Setup, sweep: str, timeout: float) -> tuple[Floats, Gains]:

@@ -21,7 +21,7 @@ _AFFORDABLE = 250_000  # samples a period
 
 @dataclass(frozen=True)
 class Settings:
-    """How to simulate; the ``[simulation]`` table of a study explains all but the last two.
+    """How to simulate; the ``[simulation]`` table of a study explains all but the last three.
 
     Attributes
     ----------
@@ -30,6 +30,8 @@ class Settings:
         are wanted: ringing far above a line decides that line too.
     step_scale : float
         A factor on all steps, to measure and to lower its error.
+    pace : float
+        If not 0, a long period takes the fast method, with this factor on its steps.
     """
 
     max_frequency: float | None = None
@@ -40,8 +42,10 @@ class Settings:
     start: str = "auto"
     predict: bool = True
     keep: str = field(default="compact", compare=False)
+    method: str = "auto"
     step_frequency: float = 0.0
     step_scale: float = 1.0
+    pace: float = 0.0
 
 
 def band_and_step(pattern: Pattern, settings: Settings) -> tuple[float, float]:

@@ -37,6 +37,8 @@ class Simulation:
         rung's where they converge. Its `solver` names them.
     mains : MainsCycle or None
         On the mains, the stretch that the waveforms cover in place of the pattern's period.
+    checkpoints : mapping
+        Of the fast method, the state at some times (s) of the period.
     """
 
     waveforms: Mapping[str, Waveform]
@@ -51,6 +53,7 @@ class Simulation:
     state: SettledState | None = field(default=None, repr=False)
     control: "Simulation | None" = field(default=None, repr=False)
     mains: MainsCycle | None = field(default=None, kw_only=True)
+    checkpoints: Mapping[float, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
     _spectra: dict[tuple[str, float], Spectrum] = field(default_factory=dict, repr=False)
 
     def spectrum(self, signal: str, at_least: float = 0.0) -> Spectrum:

@@ -12,14 +12,18 @@ from pwmsim.circuit.netlist import words
 from pwmsim.circuit.setup import Setup
 from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.attempts import climb
-from pwmsim.spice.deck import Deck, assemble
+from pwmsim.spice.deck import Deck, State, assemble
 from pwmsim.spice.engine import Engine
 from pwmsim.spice.influence import Element, elements_in, idle_parts, influential, names, storage
+from pwmsim.spice.ladder import LADDER
 from pwmsim.spice.plan import Plan
+from pwmsim.spice.readout import since
 from pwmsim.spice.results import Results
 from pwmsim.spice.simulation import Simulation
+from pwmsim.spice.stretches import STRETCH_STEPS
 from pwmsim.spice.supply import with_supply_state
-from pwmsim.spice.transient import Rig
+from pwmsim.spice.transient import Rig, Transient
+from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress
 
 
@@ -35,21 +39,36 @@ def builds(engine: Engine, progress: Progress) -> str:
 
 def periodic(engine: Engine, progress: Progress, plan: Plan) -> Simulation:
     """Simulate one settled period, and after loosened solver settings a control run as well."""
+    rig, elements, needed = _rig(engine, plan)
+    if plan.state:
+        plan = replace(plan, state=with_supply_state(engine, progress, plan.state, plan.setup))
+    idle = idle_parts(elements, needed, [source.lower() for source in rig.off])
+    simulation = climb(rig, plan, progress, _without(rig, elements, idle) if idle else None)
+    warnings = (f"ngspice warns: {warning}" for warning in list(engine.warnings)[:10])
+    return replace(simulation, notes=(*simulation.notes, *warnings))
+
+
+def stretch(engine: Engine, progress: Progress, plan: Plan, state: State, rung: int) -> dict[str, Waveform]:
+    """Return the probes over one stretch from `state` at the plan's start, with a rung's solver settings."""
+    rig = replace(_rig(engine, plan)[0], options=LADDER[rung].options(plan.step_scale))
+    ticks = round(STRETCH_STEPS * plan.step / plan.tick)
+    run = Transient(rig, state, plan.step, plan.start + ticks)
+    run.advance(plan.start + ticks)
+    return since(run, plan.start, ticks * plan.tick, plan.setup.lisn)
+
+
+def _rig(engine: Engine, plan: Plan) -> tuple[Rig, Sequence[Element], Sequence[Element]]:
+    """Return the rig, the circuit's elements, and those of them that can change a probe."""
     deck = assemble(plan.setup)
     engine.load(deck.text({}, []))
     elements = elements_in(engine.command("listing expand"))
     needed = influential(elements, deck.probes.values())
-    if plan.state:
-        plan = replace(plan, state=with_supply_state(engine, progress, plan.state, plan.setup))
     off = {drive.source: drive.volts[0] for drive in plan.setup.circuit.drives}
     deck = replace(deck, netlist=replace(deck.netlist, notes=()))
     rig = Rig(
         engine, deck, plan.gates, plan.tick, plan.start, plan.cycle, storage(needed), off, names(elements)
     )
-    idle = idle_parts(elements, needed, [source.lower() for source in off])
-    simulation = climb(rig, plan, progress, _without(rig, elements, idle) if idle else None)
-    warnings = (f"ngspice warns: {warning}" for warning in list(engine.warnings)[:10])
-    return replace(simulation, notes=(*simulation.notes, *warnings))
+    return rig, elements, needed
 
 
 def _without(rig: Rig, elements: Sequence[Element], parts: Sequence[str]) -> Rig:

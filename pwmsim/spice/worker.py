@@ -1,5 +1,6 @@
 """Runs ngspice's tasks in other processes, so that a crash or hang cannot take the caller down."""
 
+import ctypes
 import logging
 import os
 import tempfile
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from pwmsim.spice.engine import Engine
 
 _BRIEF_SECONDS = 10  # after a longer task a new start costs little, and frees the memory
+_SMALL_SECONDS = 1  # a longer task leaves results that are worth freeing
 _FRESH = "not yet set up for any dialect"
 _spares = Spares()
 kept_warm = _spares.kept
@@ -71,7 +73,9 @@ def _in_worker(
     try:
         begun = time.monotonic()
         answer = worker.call(partial(_run, *kind, task, arguments), timeout, progress)
-        keep = time.monotonic() - begun < _BRIEF_SECONDS
+        if _SMALL_SECONDS < (seconds := time.monotonic() - begun) < _BRIEF_SECONDS:
+            worker.call(partial(_forget, *kind), timeout)
+        keep = seconds < _BRIEF_SECONDS
         return answer
     except Died as died:
         if died.expired:
@@ -110,6 +114,13 @@ def _run(library: str, compatibility: str, task: str, arguments: tuple[object, .
         return getattr(import_module(f"pwmsim.spice.{module}"), function)(engine, report, *arguments)
     except Stalled as stalled:
         raise SimulationError(str(stalled)) from None
+
+
+def _forget(library: str, compatibility: str) -> None:
+    """In the worker: free the results. An answer may be a view of them, so it must have been sent."""
+    _engine(library, compatibility).clear()
+    with suppress(AttributeError):  # only glibc holds on to the memory, and has this
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 @cache

@@ -54,6 +54,8 @@ class SimulationSection(Section):
     """``cold`` starts from the DC operating point and waits, with no model and no shooting."""
     predict: bool = True
     """Whether to hold the simulation against a prediction; for a nonlinear netlist that takes more runs."""
+    method: Literal["auto", "full"] = "auto"
+    """``full`` takes short steps throughout, even in a long period."""
     keep: Literal["compact", "all"] = "compact"
     """``all`` stores every sample and digit of a large result."""
 
