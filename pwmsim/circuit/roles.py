@@ -61,8 +61,14 @@ class Roles:
             reach = {*self._grounds, *self._reach(ohms)}
             if found := [each for each in sources if reach.issuperset(each.pins)]:
                 return sorted(found, key=lambda each: (not _named(each), -abs(each.value or 0)))
-        wired = [each for each in sources if all(len(self.graph.at[pin]) > 1 for pin in each.pins)]
-        return wired if len(sources) == 1 and not self.stage.switches else mains
+        wired = [each for each in sources if self._is_drawn_on(each)]
+        feeds_gate = any(self.graph.behind([tap.nodes[0]], "0") & set(wired) for tap in self.stage.taps)
+        return wired if len(wired) == 1 and not feeds_gate else mains
+
+    def _is_drawn_on(self, source: Element) -> bool:
+        """Whether a source carries the current of more than a dummy load."""
+        nodes = self.graph.spread(source.pins, lambda each: each.kind in "rc", "0")
+        return any(e is not source and e.kind not in "rc" for node in nodes for e in self.graph.at[node])
 
     @cached_property
     def _grounds(self) -> list[str]:

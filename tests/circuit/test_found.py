@@ -56,6 +56,19 @@ def test_a_resistor_on_the_way_to_the_printed_node_is_not_the_load():
     assert found.probes()["v_out"] == "v(e)"
 
 
+def test_a_source_with_only_a_dummy_load_is_no_supply():
+    tank = "Vb a 0 PULSE(-200 200 0 1n 1n 5u 10u)\nL1 a b 1m\nD1 b out dm\nC1 out 0 1u\nR1 out 0 10\n"
+    assert finder(tank + "Vin in 0 400\nRdummy in 0 1meg\n.model dm D\n").supply() == []
+
+
+def test_a_supply_may_feed_the_switch_through_a_behavioural_transformer():
+    found = finder(
+        "Vin in 0 12\nE1 in sw s 0 0.5\nF1 0 s E1 0.5\nS1 sw 0 g 0 sm\nD1 s out dm\nC1 out 0 1u\nRl out 0 9\n"
+        "Vg g 0 PULSE(0 5 0 1n 1n 4u 10u)\nVref ref 0 1\n.model dm D\n.model sm SW(Vt=2)\n"
+    )
+    assert found.supply() == ["Vin"]
+
+
 def test_values_and_times_may_be_expressions():
     found = finder(
         BOOST.replace("22u", "{ 2 * half }")
