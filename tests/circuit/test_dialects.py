@@ -201,6 +201,36 @@ def test_a_charge_law_draws_the_rate_of_its_charge(solve, options):
     assert -current == pytest.approx(exact, abs=2e-3 * exact.max())
 
 
+FLOATING = """V1 d 0 SIN(600 30 500k)
+V2 s 0 600
+X1 d s charge
+.subckt charge d s
+Eq top foot value={2n*ln(1+exp((v(d,s)+10)/5))}
+Vq mid foot 0
+Cq mid next 1u
+Rq next top 1m
+Fq d s Vq 1e6
+Rleak foot d 100Meg
+.ends
+"""
+
+
+def test_a_charge_in_a_floating_loop_is_not_lost_in_rounding(solve):
+    time, current = solve(FLOATING, "pspice", "i(v1)", analysis="tran 1n 4u 0.1u 1n")
+    angle = 2 * np.pi * 5e5 * (time - 1e-9)  # the loop's own time constant
+    exact = 0.4e-9 / (1 + np.exp(-(30 * np.sin(angle) + 10) / 5)) * 30 * 2 * np.pi * 5e5 * np.cos(angle)
+    assert -current == pytest.approx(exact, abs=2e-4 * exact.max())
+
+
+@pytest.mark.parametrize(
+    ("more", "moved"),
+    [("", True), ("Bseen d s I=v(top)*1n\n", False), ("Cs mid s 1p\n", False), ("Ds next s dm\n", False)],
+)
+def test_a_loop_is_moved_to_ground_only_if_nothing_can_tell(tmp_path, more, moved):
+    (tmp_path / "own.cir").write_text("title\n.model dm D\n" + FLOATING.replace(".ends", more + ".ends"))
+    assert ("Rleak foot 0 1" in read_netlist(tmp_path / "own.cir").lines) == moved
+
+
 def test_piecewise_linear_sources(solve):
     text = "V1 a 0 PWL(0 0 +1u 1 +1u 1 +2u 3)\nV2 b 0 PWL REPEAT FOREVER (0,0) (1u,1) (2u,0) ENDREPEAT\n"
     time, a, b = solve(text, "ltspice", "a", "b", analysis="tran 0.1u 5u")

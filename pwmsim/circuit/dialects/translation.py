@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pwmsim.circuit.dialects import parts
 from pwmsim.circuit.dialects.behavioural import b_source, controlled_source
 from pwmsim.circuit.dialects.functions import Context
+from pwmsim.circuit.dialects.islands import grounded
 from pwmsim.circuit.dialects.logic import a_device
 from pwmsim.circuit.dialects.models import model
 from pwmsim.circuit.dialects.scopes import call_of, function_of, parameters_of, scopes
@@ -45,7 +46,7 @@ def translate(found: Sequence[Statement], absent: Sequence[str] = ()) -> Transla
             raise statement.refusal("an expression is nested too deeply", "split it up") from None
         done.lines.extend(lines + context.lines)
         done.notes.extend(context.notes)
-    return done
+    return Translation(grounded(done.lines), done.notes)
 
 
 def _translated(statement: Statement, context: Context, subcircuits: set[str]) -> list[str]:
