@@ -29,11 +29,11 @@ class Tran:
 
     @classmethod
     def parse(cls, text: str, parameters: dict[str, str]) -> "Tran":
-        """Read what follows the keyword. LTspice may give the stop time alone."""
+        """Read what follows the keyword. LTspice may give the stop alone, and ``startup`` for ``uic``."""
         given = [word for word in words(text.lower()) if not word.isalpha()]
         times = [value_of(word, parameters) or 0.0 for word in given]
         step, stop = ([0.0, 0.0, *times][-2:] if len(times) < 2 else times)[:2]
-        return cls(max(step, 0.0), max(stop, 0.0), bool(re.search(r"(?i)\b(uic|skipbp)\b", text)))
+        return cls(max(step, 0.0), max(stop, 0.0), bool(re.search(r"(?i)\b(uic|skipbp|startup)\b", text)))
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pwmsim.spectrum import Floats
 BINS = 4
 _ORDERS = range(1, 17)
 _FLOOR = 1e-5  # of a signal's level: the least swing, which hides only drifts over 1e8 cycles
+_WOUND_UP = 1e4  # V or A: what is larger is an integrator at its DC solution, and may be on its way back
 _LEAST_CYCLES, _LEAST_RECORD = 24, 16
 _WANDER, _AC_RMS, _RANGE = 0.1, 0.03, 0.1
 
@@ -78,7 +79,8 @@ class Frames:
         return rows[..., :BINS], *np.moveaxis(rows[..., BINS:], -1, 0)
 
     def _swing(self, low: Floats, high: Floats) -> Floats:
-        return np.maximum(high - low, np.maximum(_FLOOR * np.maximum(high, -low), self.floors))
+        level = np.minimum(np.maximum(high, -low), _WOUND_UP)
+        return np.maximum(high - low, np.maximum(_FLOOR * level, self.floors))
 
     def changes(self, order: int = 1) -> Floats:
         """Return each signal's largest change over `order` frames of late, as a share of its swing.

@@ -114,3 +114,16 @@ def test_ripple_that_the_jitter_of_edges_adds_is_refined_away(tmp_path):
     ramp = RAMP.replace("9.98u 10n 10n 10u", "9.9871u 3n 3n 10u")
     result = drawn(tmp_path, LEG + "L1 sw out 100u\nC1 out 0 200u\nRl out 0 4\nVc c 0 0.4137\n" + ramp)
     assert output(result)[1] == pytest.approx(12 * 0.4137 * 0.5863 / (8 * 100e-6 * 200e-6 * 1e10), rel=0.1)
+
+
+WOUND_UP = "Bi 0 c I=20*(5-v(out))\nCc c 0 1 ic=0\nRc c 0 1g\n"
+
+
+def test_an_integrator_that_the_operating_point_winds_up_is_not_taken_for_settled(tmp_path):
+    with pytest.raises(pwmsim.SimulationError, match=r"v\(c\) still changes.*winds up"):
+        drawn(tmp_path, BUCK + RAMP + WOUND_UP.replace("5-v(out)", "5-v(out)*u(time-1n)"), max_periods=200)
+
+
+def test_the_startup_of_ltspice_begins_with_empty_capacitors(tmp_path):
+    loop = WOUND_UP.replace("20*", "400*") + ".tran 0 1m 0 100n startup\n"
+    assert output(drawn(tmp_path, BUCK + RAMP + loop))[0] == pytest.approx(5, rel=1e-3)
