@@ -13,11 +13,11 @@ from pwmsim.circuit.timeline import Clock, from_time
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.deck import Deck, State
-from pwmsim.spice.engine import Engine, Stalled
+from pwmsim.spice.engine import Engine
+from pwmsim.spice.pace import check_pace, next_look
 from pwmsim.spice.results import Results
 from pwmsim.spice.transient import MAX_SAMPLES
 
-_LOOK_SAMPLES = 100_000
 _SENSOR_STEPS = 1000  # time constants of an edge sensor in a step limit
 _USUAL = {"reltol": 1e-3, "abstol": 1e-7}
 
@@ -121,14 +121,14 @@ class Leg:
         corners = [clock.between(now + self.step / 1e4, stop + self.step) for clock in self.course.clocks]
         for corner in np.unique(np.concatenate([[], *corners]))[::-1]:
             engine.set_breakpoint(corner - self.start)
-        most = engine.vector("time").size + _LOOK_SAMPLES
+        most = next_look(engine.vector("time").size)
         for command in ("delete all", f"stop when time > {stop - self.start:.15g}", f"stop after {most}"):
             engine.command(command)
         engine.command("resume")
         if (size := engine.vector("time").size) > MAX_SAMPLES or self.now <= now:
             raise SimulationError(f"ngspice needed over {size:,} samples for the first {self.now:.3g} s")
-        if size >= most and (pace := (self.now - now) / _LOOK_SAMPLES) < self.step / 1000:
-            raise Stalled(f"{_LOOK_SAMPLES:,} steps of {pace:.2g} s on average, up to time = {self.now:.6g}")
+        if size >= most:
+            check_pace(engine.vector("time"), self.step, self.step / 1000)
 
     def read(self, probes: Sequence[Probe], start: float, stop: float) -> tuple[Floats, list[Floats]]:
         """Return the times and the signals of the samples that cover `start` to `stop`."""

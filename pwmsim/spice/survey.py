@@ -52,6 +52,7 @@ def survey(engine: Engine, progress: Progress, circuit: Circuit) -> Survey:
         return found
     deck = _deck(replace(circuit, netlist=replace(circuit.netlist, functions=functions)))
     levels = {name: (min(volts), max(volts)) for name, volts in levels_for(circuit.drives, drawings).items()}
+    progress("ngspice, trying each gate", None)
     trial = _Trial(engine, deck, stage, levels)
     controls = {name: trial.control(name, drawings.get(name)) for name in names}
     controls_found = {name: control for name, control in controls.items() if control}

@@ -15,14 +15,14 @@ from pwmsim.circuit.definition import Probe
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.deck import Deck, State, pwl
-from pwmsim.spice.engine import Engine, Stalled
+from pwmsim.spice.engine import Engine
 from pwmsim.spice.gates import Gate
+from pwmsim.spice.pace import check_pace, next_look
 from pwmsim.spice.results import Results
 
 MAX_SAMPLES = 30_000_000
 _WINDOW_CORNERS = 20  # with three more for overlap; ngspice silently cuts a command at 1023 characters
 _WINDOW_STEPS = 50_000
-_LOOK_SAMPLES = 100_000  # after which a run is paused to see that it still gets on
 _SAVE_ALL_BELOW = 1_000_000  # samples a period
 
 
@@ -176,7 +176,7 @@ class Transient:
         engine, end = self.rig.engine, self.seconds(stop)
         self._set_breakpoints(self._refill(stop))
         while (time := engine.vector("time"))[-1] < end - self.rig.tick / 2:
-            most = time.size + _LOOK_SAMPLES
+            most = next_look(time.size)
             for command in ("delete all", f"stop when time > {end:.15g}", f"stop after {most}", "resume"):
                 engine.command(command)
             time = engine.vector("time")
@@ -185,17 +185,13 @@ class Transient:
                     f"ngspice needed over {MAX_SAMPLES:,} samples for the first {time[-1]:.3g} s"
                 )
             if time.size >= most:
-                self._check_pace(time)
+                check_pace(
+                    time, self.step, min(self.step / 1000, 3 * self.rig.period * self.rig.tick / MAX_SAMPLES)
+                )
             elif time[-1] < end - self.rig.tick / 2:
                 raise SimulationError(f"ngspice stopped at {time[-1]:.6g} s, before {end:.6g} s")
             report(min(self.start + time[-1] / self.rig.tick, stop))
         self.now = stop
-
-    def _check_pace(self, time: Floats) -> None:
-        """Raise if the steps have become so short that the period would never end."""
-        pace = (time[-1] - time[-_LOOK_SAMPLES]) / _LOOK_SAMPLES
-        if pace < min(self.step / 1000, 3 * self.rig.period * self.rig.tick / MAX_SAMPLES):
-            raise Stalled(f"{_LOOK_SAMPLES:,} steps of {pace:.2g} s on average, up to time = {time[-1]:.6g}")
 
     def _check_corners(self, first: int, last: int) -> None:
         time = self.rig.engine.vector("time")
