@@ -29,10 +29,12 @@ def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, 
             break
         finer = bench.with_settings(step_scale=bench.settings.step_scale / 2)
         try:
-            rough, run = run, finer.simulate(pattern, run)
+            again = finer.simulate(pattern, run)
         except PwmsimError:
             break
-        bench, doubts = finer, _doubts(bench, run, rough)
+        if again.control and not run.control:  # looser tolerances undo what the shorter step gains
+            break
+        bench, run, doubts = finer, again, _doubts(bench, again, run)
     names = [name for name in probes if name not in doubts and _moved(name, first, run)]
     notes = (f"The step limit was lowered for the ripple of {n}: {_both(n, first, run)}." for n in names)
     return bench, run, [Findings(notes=tuple(notes)), _not_checked(doubts, first, run)]
