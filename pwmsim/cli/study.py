@@ -35,7 +35,7 @@ def run(
         int | None, typer.Option(min=1, help="Processes for a sweep. Default: all cores.")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler for a sweep.")
+        str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler for a sweep or for corners.")
     ] = None,
     force: Force = False,
     verbose: Verbose = False,

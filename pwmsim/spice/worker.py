@@ -7,16 +7,18 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pwmsim.errors import SimulationError
+from pwmsim.errors import PwmsimError, SimulationError
 from pwmsim.files import fingerprint
 from pwmsim.spice.library import find_library
 from pwmsim.workers.cache import Cache, content_key
-from pwmsim.workers.process import Died, Progress, Worker, imports_only, no_progress, report
+from pwmsim.workers.executors import Executor, cores, executor
+from pwmsim.workers.pool import Failure
+from pwmsim.workers.process import Died, Job, Progress, Worker, imports_only, no_progress, report
 from pwmsim.workers.spares import Spares
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 _BRIEF_SECONDS = 10  # after a longer task a new start costs little, and frees the memory
 _SMALL_SECONDS = 1  # a longer task leaves results that are worth freeing
 _FRESH = "not yet set up for any dialect"
+_NO_TIMEOUT = 1e7  # s; each task has its own
+_clusters: list[Executor] = []
 _spares = Spares()
 kept_warm = _spares.kept
 """Within this block or decorated function, a worker whose task went well takes the next one too."""
@@ -45,6 +49,8 @@ def call(
 
     The answer comes from the cache, if there is one and it has seen the same arguments and tools.
     """
+    if _clusters:  # whose ngspice may be another, so only its own caches apply
+        return _on_cluster(_clusters[-1], partial(_for_client, task, arguments, timeout, compatibility))
     kind, key = (find_library(), compatibility), None
     if runs := Cache.chosen():
         key = content_key(_tools(kind), kind, task, arguments, [*map(os.getenv, _HEEDED_VARIABLES)])
@@ -58,6 +64,49 @@ def call(
     if runs and key:
         runs.put(key, answer)
     return answer
+
+
+@contextmanager
+def on_cluster(scheduler: str | None, workers: int | None = None) -> Iterator[None]:
+    """Send all of this process's tasks to the dask `scheduler`, if there is one, `workers` at a time."""
+    if scheduler is None:
+        yield
+        return
+    with executor(scheduler, workers, _NO_TIMEOUT) as cluster:
+        _clusters.append(cluster)
+        try:
+            yield
+        finally:
+            _clusters.remove(cluster)
+
+
+def room() -> int:
+    """Return how many tasks are worth having under way at once."""
+    return _clusters[-1].room() if _clusters else cores()
+
+
+def _on_cluster(cluster: Executor, job: Job) -> Any:
+    [(_, answer)] = cluster.run([("", job)])
+    if isinstance(answer, Failure):
+        raise SimulationError(answer.cause)
+    if isinstance(answer, PwmsimError):
+        raise answer
+    return answer
+
+
+def _for_client(task: str, arguments: tuple[object, ...], timeout: float, compatibility: str) -> Any:
+    """On the cluster: return a task's answer, or its error, by whose kind the client may go on."""
+    _warm_for_good()
+    try:
+        return call(task, *arguments, timeout=timeout, compatibility=compatibility)
+    except PwmsimError as error:
+        return error
+
+
+@cache
+def _warm_for_good() -> ExitStack:
+    (stack := ExitStack()).enter_context(kept_warm())
+    return stack
 
 
 @cache

@@ -16,7 +16,7 @@ from pwmsim.methods.optimal.keys import Optimal
 from pwmsim.methods.optimal.table import branch_dataset, checked_amplitudes
 from pwmsim.pattern import Pattern
 from pwmsim.results.result import Result, check_free
-from pwmsim.spice.worker import kept_warm
+from pwmsim.spice.worker import kept_warm, on_cluster
 from pwmsim.study.bare import Flags
 from pwmsim.study.run import describe, design_pattern, design_study, evaluate, filter_for
 from pwmsim.study.spec import StudySource, load_study, naming
@@ -112,7 +112,7 @@ def run(
     out : path, optional
         The folder for the result's files, and for the finished points of a sweep.
     workers, scheduler : int, str, optional
-        For a sweep: how many local processes, or the address of a dask scheduler.
+        A sweep's local processes, or the address of a dask scheduler for its points or for all runs.
     progress : callable, optional
         Called with a label and a fraction or None.
     mask : str, optional
@@ -130,7 +130,8 @@ def run(
 
             result = run_sweep(loaded, out, scheduler=scheduler, workers=workers, progress=progress)
         else:
-            result = evaluate(loaded, *design_study(loaded, bench), bench)
+            with on_cluster(scheduler, workers):
+                result = evaluate(loaded, *design_study(loaded, bench), bench)
     if out is not None:
         progress("writing the report", None)
         result.save(out)

@@ -1,4 +1,4 @@
-"""Where the jobs of a sweep run: on this machine's cores, or on a dask.distributed cluster."""
+"""Where jobs run: on this machine's cores, or on a dask.distributed cluster."""
 
 import contextlib
 import os
@@ -56,10 +56,11 @@ def executor(
         raise InputError(f"workers = {workers!r}: it must be a whole number from 1 to {MAX_WORKERS}")
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(f"scheduler = {scheduler!r}: it must be an address such as tcp://127.0.0.1:8786")
-    return _cluster(scheduler, workers, timeout) if scheduler else _local(workers or _cores(), timeout)
+    return _cluster(scheduler, workers, timeout) if scheduler else _local(workers or cores(), timeout)
 
 
-def _cores() -> int:
+def cores() -> int:
+    """Return how many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -119,7 +120,7 @@ def _lost(address: str) -> Iterator[None]:
         yield
     except Exception as error:
         raise SimulationError(
-            f"the cluster at {address} was lost ({type(error).__name__}); run the sweep again to resume it"
+            f"the cluster at {address} was lost ({type(error).__name__}); run it again, and a sweep resumes"
         ) from None
 
 
