@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from pwmsim.bench import identified, reading_agreement
 from pwmsim.bench.agreement import Agreement
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.circuit.model import ModelLimit, Prediction
-from pwmsim.circuit.sources import timed_elements, waveform_of
 from pwmsim.emi.verdict import Scan
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Channel, Pattern
@@ -16,7 +17,8 @@ from pwmsim.pulses import pulse_train, pulses_of
 from pwmsim.spectrum import Spectrum
 from pwmsim.spice.simulation import Simulation
 
-_SLOWER = 1.01
+_OFF = 0.01
+_SLOWER = 1 + _OFF
 _OWN_SHARE = 1 / 3  # of a miss: a route that is this far off under the control pattern cannot tell
 
 
@@ -52,21 +54,25 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
     if not missed or bench.assumed:
         return route
     try:
-        other = _control(bench, pattern)
-        control = _compared(bench, other, bench.simulate(other, simulation)).findings.checks
+        other = _control(pattern)
+        control = _compared(bench, other, run := bench.simulate(other, simulation))
     except PwmsimError:
         return route
+    told = {c.name: c.value for c in control.findings.checks if c.name in missed and c.value}
+    alike = {name for name, own in told.items() if own >= _OWN_SHARE * (missed[name].value or 0)}
+    for signal, figures in route.findings.summary.get("agreement", {}).items():
+        at = figures["at_hz"]  # where a symmetry cancels that harmonic, any error is many dB
+        moved = at * other.switching_frequency / pattern.switching_frequency
+        if _error(control, run, signal, moved) >= _OWN_SHARE * _error(route, simulation, signal, at):
+            alike |= {f"agreement of {signal}"} & set(told)
     untold = {
-        own.name: Check(
-            own.name,
+        name: Check(
+            name,
             None,
             f"Edge responses do not describe it, as in discontinuous conduction or at a resonance: they are "
-            f"{miss:.2g} dB off, and {own.value:.2g} dB under a control pattern.",
+            f"{missed[name].value:.2g} dB off, and {told[name]:.2g} dB under a control pattern.",
         )
-        for own in control
-        if own.name in missed
-        and own.value
-        and own.value >= _OWN_SHARE * (miss := missed[own.name].value or 0)
+        for name in alike
     }
     summary = dict(route.findings.summary)
     if "agreement" in summary:
@@ -75,6 +81,13 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
         }
     checks = tuple(untold.get(check.name, check) for check in route.findings.checks)
     return replace(route, findings=replace(route.findings, summary=summary, checks=checks))
+
+
+def _error(route: SecondRoute, simulation: Simulation, signal: str, frequency: float) -> float:
+    """Return by how much the predicted amplitude is off at a harmonic (Hz), in the signal's unit."""
+    ours = simulation.spectrum(signal)
+    both = [np.interp(frequency, s.frequency, s.amplitude) for s in (ours, route.spectra.get(signal, ours))]
+    return float(np.ptp(both))
 
 
 def _compared(bench: Bench, pattern: Pattern, simulation: Simulation) -> SecondRoute:
@@ -117,13 +130,16 @@ def _readings(bench: Bench, pattern: Pattern, simulation: Simulation, route: Sec
     return reading_agreement.compare_readings(scan, route.scan, limit.mask.limits(scan.frequency), why)
 
 
-def _control(bench: Bench, pattern: Pattern) -> Pattern:
-    """Return the pattern a little slower or, if the netlist must stay in step, with shorter pulses."""
-    circuit = bench.wired().circuit
-    driven = {drive.source.lower() for drive in circuit.drives}
-    timed = any(waveform_of(line) for line in circuit.netlist.lines if line.split()[0].lower() not in driven)
-    if "gate" in pattern.channels and (timed or timed_elements(circuit.netlist)):
-        starts, widths, _ = pulses_of(pattern)
-        return pulse_train(starts, widths / _SLOWER, pattern.period)
+def _control(pattern: Pattern) -> Pattern:
+    """Return a gate with every other pulse a little later, or another pattern a little slower.
+
+    The gate keeps its mean frequency and duty, so the very responses that missed predict it too.
+    """
+    if "gate" in pattern.channels:
+        (starts, widths, gaps), period = pulses_of(pattern), pattern.period
+        if starts.size == 1:
+            starts, widths, period = starts + np.array([0, period]), widths.repeat(2), 2 * period
+        delays = _OFF * min(widths.min(), gaps.min()) * (np.arange(starts.size) % 2)
+        return pulse_train(starts + delays, widths, period)
     channels = {name: Channel(c.times * _SLOWER, c.levels) for name, c in pattern.channels.items()}
     return Pattern(pattern.period * _SLOWER, channels, pattern.fundamental and pattern.fundamental / _SLOWER)

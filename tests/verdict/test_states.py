@@ -8,6 +8,8 @@ from cases import CASES, REGULAR, ROOT, SQUARE, checks_of, command, detail_of, o
 
 import pwmsim
 from pwmsim.bench.findings import Check, stored_checks, verdict_entries
+from pwmsim.bench.second_route import second_route
+from pwmsim.pulses import regular
 from pwmsim.report.page import render
 from pwmsim.study.spec import load_study
 
@@ -159,3 +161,18 @@ def test_a_lightly_loaded_converter_settles_behind_its_ringing_lisns():
     ).bench()
     simulation = bench.simulate(pattern)
     assert simulation.waveforms["v_out"].mean == pytest.approx(6.734, rel=1e-3) and simulation.periods < 1500
+
+
+def test_the_control_pattern_takes_one_run(tmp_path):
+    circuit = own(tmp_path, LIGHT_BOOST, probes={"v_sw": "v(sw)"})
+    bench, pattern = load_study({"circuit": circuit}).bench(), regular(1e5, 0.3)
+    [check] = second_route(bench, pattern, bench.simulate(pattern)).findings.checks
+    assert check.passed is None and "under a control pattern" in check.detail and bench.runs == 4
+
+
+@pytest.mark.slow
+def test_a_harmonic_that_a_symmetry_cancels_fails_nothing():
+    result = pwmsim.run(ROOT / "tests/fixtures/settling/llc.toml")
+    ripple = result.spectrum("v_out")
+    assert abs(ripple.at(90e3)) < 1e-3 * abs(ripple.at(180e3))
+    assert result.passed and checks_of(result)["agreement of v_out"] is None
