@@ -1,17 +1,11 @@
-"""Reaching the periodic state, against a cold start. Times are CPU seconds of the simulator's processes.
+"""A buck that needs thousands of cycles to settle: shooting against pwmsim's own cold start.
 
-First a buck that needs thousands of cycles: shooting against pwmsim's own cold start. Then the netlists in
-tests/fixtures/settling: the settled run against plain ngspice at the same step limit. That runs three times
-as long as it needs, and is charged only up to the cycle after which the output's mean stays within 0.1 %
-and its ripple within 10 %.
+Times are CPU seconds of the simulator's processes.
 """
 
 import os
-import subprocess
-import tempfile
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,33 +15,11 @@ from pwmsim.study.spec import load_study
 
 PATTERN = pwmsim.design(method="regular", frequency="400 kHz", duty=0.44)
 CIRCUIT = {"name": "buck", "params": {"l_out": "100 uH", "c_out": "470 uF"}}
-NETLISTS = Path(__file__).parents[2] / "tests/fixtures/settling"
-CYCLES = {"light-boost": 1400, "light-flyback": 1200, "llc": 400, "bootstrap-buck": 1900}
 
 
 def timed(job: Callable[[], Any]) -> tuple[float, Any]:
     before, answer = sum(os.times()[2:4]), job()
     return sum(os.times()[2:4]) - before, answer
-
-
-def plain(name: str, period: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the output's mean and ripple in each cycle of a cold start."""
-    added = [".options method=gear trtol=1 abstol=1e-5", ".save v(out)"]
-    added += [f".tran {step} {CYCLES[name] * period} 0 {step}", ".end"]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.cir").write_text(
-            (NETLISTS / f"{name}.cir").read_text().replace(".end", "\n".join(added))
-        )
-        subprocess.run(
-            ["ngspice", "-b", "-r", "out.raw", "in.cir"], cwd=folder, capture_output=True, check=True
-        )
-        time, volts = (
-            np.frombuffer(Path(folder, "out.raw").read_bytes().split(b"Binary:\n")[1]).reshape(-1, 2).T
-        )
-    ends = np.arange(CYCLES[name] + 1) * period
-    area = np.append(0, np.cumsum(np.diff(time) * (volts[1:] + volts[:-1]) / 2))
-    cycles = np.split(volts, np.searchsorted(time, ends[1:-1]))
-    return np.diff(np.interp(ends, time, area)) / period, np.array([np.ptp(cycle) for cycle in cycles])
 
 
 runs = {}
@@ -64,19 +36,3 @@ for signal in simulation.waveforms:
     worst = max(worst, np.abs(20 * np.log10(shot[strong] / cold[strong])).max())
 print(f"{runs['cold'][0] / runs['auto'][0]:.1f} times faster (target: at least 10)")
 print(f"means and lines within 40 dB of the largest differ by {worst:.3f} dB (target: at most 0.1)")
-
-for name in CYCLES:
-    study = load_study(NETLISTS / f"{name}.toml")
-    bench, pattern = study.bench(), pwmsim.design(study)
-    bench.wired()
-    seconds, simulation = timed(partial(bench.simulate, pattern))
-    whole, (means, ripples) = timed(partial(plain, name, pattern.period, simulation.max_step))
-    mean, ripple, output = means[-20:].mean(), ripples[-20:].mean(), simulation.waveforms["v_out"]
-    needed = np.flatnonzero((abs(means / mean - 1) > 1e-3) | (abs(ripples / ripple - 1) > 0.1)).max() + 2
-    rival = whole * needed / CYCLES[name]
-    print(
-        f"{name}: {simulation.periods:.0f} cycles in {seconds:.2f} s against {needed} in {rival:.2f} s, "
-        f"{seconds / rival:.2f} times (target: at most 2.5); the mean differs by "
-        f"{abs(output.mean / mean - 1):.3%} and the ripple by {abs(np.ptp(output.values) / ripple - 1):.1%} "
-        "(targets: 1 % and 10 %)"
-    )

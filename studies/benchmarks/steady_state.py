@@ -1,6 +1,6 @@
-"""The periodic state of the three-phase RL bridge: the analytic route, pulsim's steady_state and ngspice.
+"""The periodic state of the three-phase RL bridge: the analytic model, pulsim's steady_state and ngspice.
 
-Each route gives one period of the phase current. Its error is the worst line above -60 dBc against Ohm's
+Each gives one period of the phase current. Its error is the worst harmonic above -60 dBc against Ohm's
 law on the pattern's series. pulsim runs with a 2 µs step, no diodes and no verification periods, and only
 its steady_state call is timed. Each time is the best in three seconds of calls.
 """
@@ -22,11 +22,11 @@ STUDY = load_study({"circuit": {"name": "three-phase-rl"}})
 ORDERS, STEP = np.arange(1, 301), PATTERN.period / 8334
 
 
-def best_time(route: Callable[[], Any]) -> tuple[float, Any]:
+def best_time(job: Callable[[], Any]) -> tuple[float, Any]:
     times: list[float] = []
     while sum(times) < 3:
         started = time.perf_counter()
-        answer = route()
+        answer = job()
         times.append(time.perf_counter() - started)
     return min(times), answer
 
@@ -74,5 +74,6 @@ for name, seconds, lines in (
     ("pulsim", theirs, their_lines),
     ("ngspice", spice, simulation.spectrum("i_a").phasor[ORDERS]),
 ):
-    print(f"{name:9}{1e3 * seconds:8.2f} ms, worst line off by {error_db(lines):.2g} dB")
-print(f"the analytic route is {theirs / ours:.0f} times faster than pulsim (target: at least 30)")
+    print(f"{name:9}{1e3 * seconds:8.2f} ms, worst harmonic off by {error_db(lines):.2g} dB")
+print(f"the analytic model is {theirs / ours:.0f} times faster than pulsim (target: at least 30)")
+print(f"ngspice takes {spice / theirs:.1f} times as long as pulsim, the start of its process included")

@@ -1,0 +1,67 @@
+"""Users' netlists: the whole command, checks and report included, against a cold start in plain ngspice.
+
+Each netlist in tests/fixtures/settling runs with its gate driven by a study, and as drawn; two of them also
+with a larger output capacitor. Plain ngspice has pwmsim's default step limit. It runs far longer than
+it needs, and is charged only up to the cycle after which the output's mean stays within 0.1 % and its ripple
+within 10 %. Times are CPU seconds. The names of some jobs may be given.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from _command import ROOT, cost, pwmsim_run
+
+import pwmsim
+
+NETLISTS = ROOT / "tests/fixtures/settling"
+JOBS = {  # the netlist, the cycles of its cold start, and a change
+    "boost": ("light-boost", 1400, ("", "")),
+    "flyback": ("light-flyback", 1200, ("", "")),
+    "llc": ("llc", 400, ("", "")),
+    "bootstrap": ("bootstrap-buck", 1900, ("", "")),
+    "slow-boost": ("light-boost", 14_000, ("out 0 4.7u", "out 0 68u")),
+    "slow-llc": ("llc", 2000, ("out 0 220u", "out 0 2200u")),
+}
+
+
+def plain(netlist: str, cycles: int, period: float, step: float, folder: Path) -> tuple[float, float, float]:
+    """Return the seconds until a cold start has settled, and then the output's mean and ripple."""
+    added = [".options method=gear trtol=1 abstol=1e-5", ".save v(out)"]
+    added += [f".tran {step} {cycles * period} 0 {step}", ".end"]
+    (folder / "in.cir").write_text(netlist.replace(".end", "\n".join(added)))
+    whole = cost(["ngspice", "-b", "-r", "out.raw", "-o", "log", "in.cir"], folder).cpu
+    time, volts = np.frombuffer((folder / "out.raw").read_bytes().split(b"Binary:\n")[1]).reshape(-1, 2).T
+    ends = np.arange(cycles + 1) * period
+    area = np.append(0, np.cumsum(np.diff(time) * (volts[1:] + volts[:-1]) / 2))
+    means = np.diff(np.interp(ends, time, area)) / period
+    ripples = np.array([np.ptp(cycle) for cycle in np.split(volts, np.searchsorted(time, ends[1:-1]))])
+    mean, ripple = means[-20:].mean(), ripples[-20:].mean()
+    needed = np.flatnonzero((abs(means / mean - 1) > 1e-3) | (abs(ripples / ripple - 1) > 0.1)).max() + 2
+    return whole * needed / cycles, mean, ripple
+
+
+def measure(job: str, folder: Path) -> None:
+    name, cycles, change = JOBS[job]
+    (folder / f"{name}.cir").write_text(netlist := (NETLISTS / f"{name}.cir").read_text().replace(*change))
+    (folder / f"{name}.toml").write_text((NETLISTS / f"{name}.toml").read_text())
+    files = {"driven": f"{name}.toml", "as drawn": f"{name}.cir"}
+    costs = {kind: pwmsim_run(folder / file, folder / kind).cpu for kind, file in files.items()}
+    driven = pwmsim.load_result(folder / "driven")
+    step = 1 / (400 * driven.pattern.switching_frequency)
+    rival, mean, ripple = plain(netlist, cycles, driven.pattern.period, step, folder)
+    for kind, seconds in costs.items():
+        output = pwmsim.load_result(folder / kind).summary["signals"]["v_out"]
+        print(
+            f"{job}, {kind}: {seconds:.1f} s against {rival:.1f} s, {seconds / rival:.2f} times; the mean "
+            f"differs by {abs(output['mean'] / mean - 1):.3%} and the ripple by "
+            f"{abs(output['peak_to_peak'] / ripple - 1):.1%}",
+            flush=True,
+        )
+
+
+print("Targets: at most 2.5 times a cold start of 1 to 10 s, and under 1 times one of over 30 s.")
+for asked in sys.argv[1:] or JOBS:
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(asked, Path(scratch))
