@@ -61,9 +61,9 @@ class Roles:
             reach = {*self._grounds, *self._reach(ohms)}
             if found := [each for each in sources if reach.issuperset(each.pins)]:
                 return sorted(found, key=lambda each: (not _named(each), -abs(each.value or 0)))
-        wired = [each for each in sources if self._is_drawn_on(each)]
-        feeds_gate = any(self.graph.behind([tap.nodes[0]], "0") & set(wired) for tap in self.stage.taps)
-        return wired if len(wired) == 1 and not feeds_gate else mains
+        control = self.graph.behind([tap.nodes[0] for tap in self.stage.taps], "0")
+        wired = [each for each in sources if each not in control and self._is_drawn_on(each)]
+        return wired if len(wired) == 1 else mains
 
     def _is_drawn_on(self, source: Element) -> bool:
         """Whether a source carries the current of more than a dummy load."""

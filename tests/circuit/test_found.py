@@ -64,7 +64,8 @@ def test_a_source_with_only_a_dummy_load_is_no_supply():
 def test_a_supply_may_feed_the_switch_through_a_behavioural_transformer():
     found = finder(
         "Vin in 0 12\nE1 in sw s 0 0.5\nF1 0 s E1 0.5\nS1 sw 0 g 0 sm\nD1 s out dm\nC1 out 0 1u\nRl out 0 9\n"
-        "Vg g 0 PULSE(0 5 0 1n 1n 4u 10u)\nVref ref 0 1\n.model dm D\n.model sm SW(Vt=2)\n"
+        "Vp p 0 PULSE(0 5 0 1n 1n 4u 10u)\nVcc cc 0 9\nQ1 cc p g qn\nRg g 0 30k\n.model qn npn\n"
+        ".model dm D\n.model sm SW(Vt=2)\n"
     )
     assert found.supply() == ["Vin"]
 
