@@ -21,7 +21,7 @@ JOBS = {  # the netlist, the cycles of its cold start, and a change
     "flyback": ("light-flyback", 1200, ("", "")),
     "llc": ("llc", 400, ("", "")),
     "bootstrap": ("bootstrap-buck", 1900, ("", "")),
-    "slow-boost": ("light-boost", 14_000, ("out 0 4.7u", "out 0 68u")),
+    "slow-boost": ("light-boost", 14_000, ("out 0 4.7u", "out 0 100u")),
     "slow-llc": ("llc", 2000, ("out 0 220u", "out 0 2200u")),
 }
 
