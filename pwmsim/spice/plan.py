@@ -136,7 +136,7 @@ def is_long(pattern: Pattern, setup: Setup, settings: Settings) -> bool:
 
 def _is_long(pattern: Pattern, settings: Settings, step: float) -> bool:
     step /= settings.step_scale
-    return not settings.max_step and pattern.period > _LONG_STEPS * step and _coarse_step(pattern) > 5 * step
+    return not settings.max_step and bool(step < min(pattern.period / _LONG_STEPS, _coarse_step(pattern) / 5))
 
 
 def _least_charge(pattern: Pattern, scale: float) -> float:

@@ -7,7 +7,9 @@ import pwmsim
 from pwmsim.bench.fast_method import ALLOWED_DB
 from pwmsim.circuit.lisn import LISNS
 from pwmsim.emi.receiver import scan_periodic
+from pwmsim.pulses import pulse_train
 from pwmsim.spectrum import Spectrum
+from pwmsim.spice.plan import make_plan
 from pwmsim.study.spec import load_study
 
 EDGE, DUTY, FREQUENCY = 20e-9, 0.3, 1000.0
@@ -97,3 +99,13 @@ def test_a_bridge_with_dead_time_reads_as_by_the_full_method():
     assert fast.summary["fast_method"]["samples"] < full.waveform("i_a").time.size / 20
     for name, figures in full.summary["signals"].items():
         assert fast.summary["signals"][name]["rms"] == pytest.approx(figures["rms"], rel=0.01)
+
+
+def test_only_a_long_period_with_no_step_limit_of_its_own_is_sped_up(tmp_path):
+    bench = load_study(study(tmp_path, RINGS)).bench().with_settings(pace=1.0)
+    for period, own, fast in ((np.float64(1e-3), None, True), (1e-3, 1e-9, False), (5e-4, None, False)):
+        pattern = pulse_train(np.zeros(1), np.full(1, DUTY * period), period)
+        plan = make_plan(
+            pattern, bench.wired(), bench.with_settings(max_step=own).settings_for(pattern), None
+        )
+        assert (plan.step > 2e-9) == bool(plan.marks) == ("chgtol" in plan.options) == fast
