@@ -11,6 +11,7 @@ from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.own_control import Switching
 from pwmsim.bench.second_route import SecondRoute
+from pwmsim.circuit.cuts import relieved
 from pwmsim.circuit.model import ModelLimit, Prediction
 from pwmsim.errors import PwmsimError
 from pwmsim.spice.gates import build_gate
@@ -25,18 +26,23 @@ _APART = 0.01  # of the time, for which a further gate may differ from its drive
 
 
 def replayed_route(bench: Bench, switching: Switching, run: Simulation) -> SecondRoute:
-    """Replay and compare. A miss fails, unless the shape of the edges, which a pattern lacks, explains it."""
+    """Replay and compare. A miss fails, unless the edges' shape or the controller's own draw explains it."""
     try:
         driven = driven_bench(bench, switching)
         replay = driven.simulate(switching.pattern, run)
     except (ModelLimit, PwmsimError) as limit:
-        why = f"No independent prediction checks this simulation: {str(limit).rstrip('.')}."
-        return SecondRoute(Findings({}, {"prediction": "none"}, (Check("agreement", None, why),), (why,)))
+        return _none(str(limit))
     route = _compared(bench, switching, run, replay)
     missed = {check.name: check.value or 0.0 for check in route.findings.checks if check.passed is False}
     if not missed:
         return route
-    setup = driven.wired()
+    drawn, setup = bench.require_setup("a run").circuit, driven.wired()
+    probed = {name for probe in drawn.probes.values() for name in probe.names}
+    if fed := probed & relieved(drawn.netlist, switching.circuit.netlist):
+        return _none(
+            f"the controller draws its supply from node {min(fed)}, and the replay without it is "
+            f"{max(missed.values()):.2g} dB off"
+        )
     slower = tuple(replace(drive, edge=2 * drive.edge) for drive in setup.circuit.drives)
     try:
         control = replace(driven, setup=replace(setup, circuit=replace(setup.circuit, drives=slower)))
@@ -59,6 +65,11 @@ def replayed_route(bench: Bench, switching: Switching, run: Simulation) -> Secon
     }
     summary = {**route.findings.summary, "agreement": figures}
     return replace(route, findings=replace(route.findings, summary=summary, checks=checks))
+
+
+def _none(reason: str) -> SecondRoute:
+    why = f"No independent prediction checks this simulation: {reason.rstrip('.')}."
+    return SecondRoute(Findings({}, {"prediction": "none"}, (Check("agreement", None, why),), (why,)))
 
 
 def driven_bench(bench: Bench, switching: Switching) -> Bench:

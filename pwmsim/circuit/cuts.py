@@ -9,7 +9,7 @@ from pwmsim.circuit.definition import Circuit, Probe
 from pwmsim.circuit.edges import Edges
 from pwmsim.circuit.graph import Element, Graph
 from pwmsim.circuit.netlist import Netlist, words
-from pwmsim.circuit.power_stage import PowerStage, Tap
+from pwmsim.circuit.power_stage import PowerStage, Tap, is_wire
 from pwmsim.errors import InputError, unknown
 
 _LEAK = "1e9"  # ohm, from each node that loses an element
@@ -164,3 +164,10 @@ def _note(taps: Sequence[Tap], gone: Sequence[Element]) -> str:
     return f"The pattern takes the place of {taken}." + (
         f" The controller behind that is left out, with any current that it drew: {listed}." * bool(parts)
     )
+
+
+def relieved(drawn: Netlist, left: Netlist) -> set[str]:
+    """Return the nodes, other than rails, that supplied transistors which are not in the netlist `left`."""
+    graph, kept = Graph(drawn), Graph(left).named
+    pins = (pin for e in graph.elements if e.kind in "qmj" and e.name not in kept for pin in e.pins)
+    return set(graph.spread(pins, lambda each: each.kind == "d" or is_wire(each), graph.rails))

@@ -127,3 +127,29 @@ def test_an_integrator_that_the_operating_point_winds_up_is_not_taken_for_settle
 def test_the_startup_of_ltspice_begins_with_empty_capacitors(tmp_path):
     loop = WOUND_UP.replace("20*", "400*") + ".tran 0 1m 0 100n startup\n"
     assert output(drawn(tmp_path, BUCK + RAMP + loop))[0] == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_replay_without_a_driver_that_the_output_supplies_is_no_failure(tmp_path):
+    driver = """Vin in 0 12
+Vr r 0 PULSE(0 1 0 9.98u 10n 10n 10u)
+Bcmp b 0 V=v(r)<0.5 ? 3 : 0
+Rb b base 100
+Q1 feed base g qn
+Rg g 0 10
+Dfeed out feed dm
+S1 in sw g 0 low
+D1 0 sw dm
+L1 sw mid 47u
+C1 mid 0 10u
+L2 mid out 10u
+C2 out 0 10u
+Rl out 0 2
+.model qn npn(bf=200)
+.model low SW(Ron=20m Roff=1Meg Vt=1)
+.ic v(out)=5 v(mid)=5
+.tran 10n 1m uic
+"""
+    summary = drawn(tmp_path, driver, predict=True).summary
+    assert summary["passed"]
+    assert "draws its supply from node out" in summary["not_checked"][0]["why"]
