@@ -10,8 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from _command import ROOT, cost, pwmsim_run
+from _cold_start import plain
+from _command import ROOT, pwmsim_run
 
 import pwmsim
 
@@ -26,22 +26,6 @@ JOBS = {  # the netlist, the cycles of its cold start, and a change
 }
 
 
-def plain(netlist: str, cycles: int, period: float, step: float, folder: Path) -> tuple[float, float, float]:
-    """Return the seconds until a cold start has settled, and then the output's mean and ripple."""
-    added = [".options method=gear trtol=1 abstol=1e-5", ".save v(out)"]
-    added += [f".tran {step} {cycles * period} 0 {step}", ".end"]
-    (folder / "in.cir").write_text(netlist.replace(".end", "\n".join(added)))
-    whole = cost(["ngspice", "-b", "-r", "out.raw", "-o", "log", "in.cir"], folder).cpu
-    time, volts = np.frombuffer((folder / "out.raw").read_bytes().split(b"Binary:\n")[1]).reshape(-1, 2).T
-    ends = np.arange(cycles + 1) * period
-    area = np.append(0, np.cumsum(np.diff(time) * (volts[1:] + volts[:-1]) / 2))
-    means = np.diff(np.interp(ends, time, area)) / period
-    ripples = np.array([np.ptp(cycle) for cycle in np.split(volts, np.searchsorted(time, ends[1:-1]))])
-    mean, ripple = means[-20:].mean(), ripples[-20:].mean()
-    needed = np.flatnonzero((abs(means / mean - 1) > 1e-3) | (abs(ripples / ripple - 1) > 0.1)).max() + 2
-    return whole * needed / cycles, mean, ripple
-
-
 def measure(job: str, folder: Path) -> None:
     name, cycles, change = JOBS[job]
     (folder / f"{name}.cir").write_text(netlist := (NETLISTS / f"{name}.cir").read_text().replace(*change))
@@ -50,7 +34,7 @@ def measure(job: str, folder: Path) -> None:
     costs = {kind: pwmsim_run(folder / file, folder / kind).cpu for kind, file in files.items()}
     driven = pwmsim.load_result(folder / "driven")
     step = 1 / (400 * driven.pattern.switching_frequency)
-    rival, mean, ripple = plain(netlist, cycles, driven.pattern.period, step, folder)
+    _, rival, mean, ripple = plain(netlist, cycles, driven.pattern.period, step, folder)
     for kind, seconds in costs.items():
         output = pwmsim.load_result(folder / kind).summary["signals"]["v_out"]
         print(
