@@ -6,6 +6,7 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.port_model import predict_from_edges
+from pwmsim.bench.refinement import switched_diodes
 from pwmsim.circuit.model import ModelLimit, Prediction
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Channel, Pattern
@@ -26,7 +27,8 @@ def identified_prediction(bench: Bench, pattern: Pattern, warm: Simulation) -> P
     """
     bench = replace(bench, setup=bench.wired().at(bench.assumed), assumed={})
     band = min(bench.highest_line(pattern), DEFAULT_BAND * pattern.switching_frequency)
-    quick = bench.with_settings(max_frequency=band, max_step=None, step_scale=1.0)
+    scale = bench.settings.step_scale if switched_diodes(bench) else 1.0  # longer steps make them chatter
+    quick = bench.with_settings(max_frequency=band, max_step=None, step_scale=scale)
     try:
         if "gate" not in pattern.channels:
             spectra = _from_levels(replace(quick, emi=None), pattern)

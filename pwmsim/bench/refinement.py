@@ -32,14 +32,18 @@ def refined(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Fin
     return bench, simulation, [*verdict, *checked, *found]
 
 
+def switched_diodes(bench: Bench) -> list[str]:
+    """Return the netlist's own switches that stand for diodes."""
+    elements = Graph(bench.require_setup("a run").circuit.netlist).elements
+    return [e.label for e in elements if e.kind == "s" and is_rectifier(e) and "." not in e.label]
+
+
 def _for_switched_diodes(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Findings]]:
     """Shorten the step until it no longer decides when a switch that stands for a diode conducts.
 
     Such a switch cuts off a current. Gear's method overshoots in the decay, which can close it again.
     """
-    graph = Graph(bench.require_setup("a run").circuit.netlist)
-    names = [each.label for each in graph.elements if each.kind == "s" and is_rectifier(each)]
-    if not (names := [name for name in names if "." not in name]):
+    if not (names := switched_diodes(bench)):
         return bench, bench.simulate(pattern), []
     try:
         simulation = bench.simulate(pattern)

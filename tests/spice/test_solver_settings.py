@@ -68,9 +68,7 @@ def test_a_switch_used_as_a_diode_gets_a_step_at_which_it_stays_off(tmp_path):
     text += "C1 out 0 10u\nR1 out 0 150\n.model main sw(vt=0.5 vh=0.01 ron=10m roff=1meg)\n"
     text += ".model free sw(vt=0 vh=1m ron=10m roff=1meg)\n.end\n"
     pattern = {"method": "regular", "frequency": "50 kHz", "duty": 0.4}
-    result = pwmsim.run(
-        {"pattern": pattern, "circuit": own(tmp_path, text), "simulation": {"predict": False}}
-    )
+    result = pwmsim.run({"pattern": pattern, "circuit": own(tmp_path, text)})
     ratio = 2 / (1 + (1 + 4 * (2 * 56e-6 * 50e3 / 150) / 0.4**2) ** 0.5)  # of a discontinuous buck
     assert result.waveform("v_out").mean == pytest.approx(30 * ratio, rel=3e-3)
-    assert checks_of(result)["switches as diodes"]
+    assert checks_of(result)["switches as diodes"] and checks_of(result)["agreement of v_out"]
