@@ -89,6 +89,7 @@ class Engine(NgSpiceShared):
     def load(self, netlist: str) -> None:
         """Replace the circuit and all results."""
         self.clear()
+        self.exec_command("unset cshunt_value")  # ngspice keeps this one option for all later circuits
         self.log.clear()
         netlist = realize(netlist)
         check_deck(netlist)

@@ -1,12 +1,16 @@
 """A worker that serves several tasks gives what new ones do, and does not outlive the call."""
 
+import math
+
 import psutil
 import pytest
 from cases import CASES
 
 import pwmsim
+from pwmsim.pulses import regular
 from pwmsim.spice import worker
 from pwmsim.spice.runner import ngspice_version
+from pwmsim.study.spec import load_study
 
 STUDY = CASES / "netlists/active-low-pulse.toml"
 
@@ -31,3 +35,17 @@ def test_a_worker_is_kept_until_a_task_fails():
         with pytest.raises(pwmsim.SimulationError):
             worker.call("tasks.none_such", timeout=60)
         assert not workers()
+
+
+def test_no_option_outlasts_its_circuit(tmp_path):
+    def first_harmonic(options):
+        (tmp_path / "rc.cir").write_text(f"RC\nVg g 0 0\nR1 g out 1Meg\nC1 out 0 1p\n{options}\n")
+        drive = {"gate": {"source": "Vg", "levels": [0, 1]}}
+        circuit = {"netlist": tmp_path / "rc.cir", "drive": drive, "probes": {"v": "v(out)"}}
+        run = load_study({"circuit": circuit}).bench().simulate(regular(1e5, 0.5))
+        return abs(run.spectrum("v").at(1e5))
+
+    with worker.kept_warm():
+        found = [first_harmonic(text) for text in (".options cshunt=1p", "")]
+    exact = [2 / math.pi / math.hypot(1, 2 * math.pi * 1e5 * tau) for tau in (2e-6, 1e-6)]
+    assert found == pytest.approx(exact, rel=2e-3)

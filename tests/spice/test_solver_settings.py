@@ -39,14 +39,15 @@ def test_a_stray_inductance_that_is_cut_off_needs_looser_settings_that_change_no
     assert check.passed is None and "no run with other settings" in check.detail
 
 
-def test_shunts_that_load_a_divider_fail_and_the_control_has_the_right_value(tmp_path):
+def test_shunts_that_load_a_divider_fail_against_a_control_with_a_tenth_of_them(tmp_path):
     text = RC.replace("1k", "100meg").replace("100n", "10p").replace(".end", NO_DC_PATH)
     simulation = simulate(tmp_path, text)
     (check,) = solver_findings(simulation).checks
     assert simulation.waveforms["v_out"].mean == pytest.approx(0.4 / 1.1, rel=5e-3)
-    assert simulation.control.waveforms["v_out"].mean == pytest.approx(0.4, rel=5e-3)
+    assert simulation.control.waveforms["v_out"].mean == pytest.approx(0.4 / 1.01, rel=5e-3)
+    assert "rshunt=1e+10" in simulation.control.solver[-1]  # with no shunt at all, node f has no value
     assert check.passed is False and "mean of v_out" in check.detail
-    assert check.value == pytest.approx(100 / 11, rel=0.05)
+    assert check.value == pytest.approx(100 * (1 - 1.01 / 1.1), rel=0.05)
 
 
 def test_where_no_tighter_settings_converge_looser_ones_show_the_effect(tmp_path):
