@@ -1,13 +1,12 @@
-"""The main job: four ways to switch one forward converter, as a CISPR 32 receiver reads them in ngspice.
+"""From fail to pass: a 48 V forward converter under CISPR 32 B, over 44 to 60 V and half to full load.
 
-All four have the same mean frequency and duty, and the three spread ones were designed to the same
-limit on the input current's harmonic power. The line-optimal one knows the input filter alone, so it
-breaks that limit once the LISN is in. The report shows the readings and the filter that each would need.
+It fails bare. It passes with a filter. It passes with a smaller filter and a pattern that is designed with
+it. Every figure is ngspice's, at the worst operating point found. Out come the parts and the timer's table.
 """
 
 import argparse
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from pathlib import Path
 
 from rich.console import Console
@@ -16,61 +15,81 @@ from rich.table import Table
 import pwmsim
 
 HERE = Path(__file__).parent
-STUDY = HERE / "starters" / "forward-receiver.toml"
-DITHER = {"method": "dither", "depth": 0.025, "subperiods": 32}  # tuned by benchmarks/programmed_baselines.py
+STUDY = HERE / "starters" / "forward-filter.toml"
+BARE, FILTERED, DESIGNED = "no filter", "regular PWM, its filter", "pattern and filter together"
+FOLDERS = {BARE: "bare", FILTERED: "filtered", DESIGNED: "co-designed"}
 
 
-def baselines() -> dict[str, dict]:
-    """Return the studies of the three other patterns, on the co-design's circuit and mask."""
+def studies() -> dict[str, dict]:
+    """Return the three studies, which differ only in the pattern and in having a filter."""
     study = tomllib.loads(STUDY.read_text(encoding="utf-8"))
     mean = {key: study["pattern"][key] for key in ("frequency", "duty")}
-    patterns = {
-        "regular": {"method": "regular", **mean},
-        "dithered": DITHER | mean,
-        "line-optimal": study["pattern"] | {"objective": "lines", "model": "filter"},
-    }
-    return {label: study | {"title": label, "pattern": keys} for label, keys in patterns.items()}
+    regular = study | {"pattern": {"method": "regular", **mean}}
+    tables = {BARE: regular | {"filter": None}, FILTERED: regular, DESIGNED: study}
+    return {label: each | {"title": label} for label, each in tables.items()}
 
 
-def table(results: dict[str, pwmsim.Result]) -> Table:
-    """Return each pattern's margin, what it costs, and the corners of the filter it needs to pass."""
-    columns = ["margin", "gain", "i_in power", "DM corner", "CM corner"]
-    shown = Table(
-        "",
-        *columns,
-        title="CISPR 32 class B, without an EMI filter, and the LC filter needed",
-        title_justify="left",
-        box=None,
-    )
-    regular = results["regular"]
+def figures(result: pwmsim.Result) -> list[str]:
+    """Return the verdict, the worst margin, the filter's volume and the worst ripple."""
+    summary = result.summary
+    ripple = max(point["ripple"]["v_out"]["ratio"] for point in summary["corners"])
+    volume = f"{summary['filter']['volume_cm3']:.2f} cm³" if "filter" in summary else "-"
+    return [summary["verdict"], f"{summary['emi']['worst_margin_db']:+.1f} dB", volume, f"x {ripple:.2f}"]
+
+
+def tables(results: dict[str, pwmsim.Result]) -> list[Table]:
+    """Return the three verdicts, and the parts of the last filter."""
+    style: dict = {"title_justify": "left", "box": None}
+    title = "CISPR 32 B with 6 dB to spare, at the worst point"
+    verdicts = Table("", "", "margin", "filter", "output ripple", title=title, **style)
     for label, result in results.items():
-        emi = result.summary["emi"]
-        gain = emi["worst_margin_db"] - regular.summary["emi"]["worst_margin_db"]
-        power = (result.waveform("i_in").ac_rms / regular.waveform("i_in").ac_rms) ** 2
-        needs = [f"{emi['filter'][mode]['corner_hz'] / 1e3:.0f} kHz" for mode in ("dm", "cm")]
-        shown.add_row(label, f"{emi['worst_margin_db']:.1f} dB", f"{gain:+.1f} dB", f"x {power:.2f}", *needs)
-    return shown
+        verdicts.add_row(label, *figures(result))
+    parts = Table(title="\nThe filter, from the supply to the converter", show_header=False, **style)
+    for part in results[DESIGNED].summary["filter"]["parts"]:
+        scale, prefix = next(
+            each
+            for each in ((1, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+            if part["value"] >= each[0]
+        )
+        value = f"{part['quantity']} x {part['value'] / scale:g} {prefix}{part['unit']}"
+        parts.add_row(part["designator"], value, part["part"], part["place"])
+    return [verdicts, parts]
+
+
+def publish(results: dict[str, pwmsim.Result], out: Path, console: Console) -> None:
+    """Write the comparison, its figure and the timer's table, and print what was found."""
+    comparison = pwmsim.compare(results, out, title="From fail to pass on the forward converter")
+    comparison.plot("comparison").savefig(out / "fail-to-pass.png", dpi=90)
+    best = out / FOLDERS[DESIGNED]
+    pwmsim.export(results[DESIGNED].pattern, "stm32", best / "pwm.h", clock="170 MHz")
+    console.print(*tables(results))
+    print(f"\nParts, filter and timer table: {best / 'parts.csv'}, filter.cir and pwm.h")
+    print(f"Their report: {best / 'report.html'}\nReport: {out / 'report.html'}")
+
+
+def staged(show: Callable[[str], None], title: str) -> Callable[[str, float | None], None]:
+    """Return a progress callback that shows the stage, and what ngspice does in it."""
+    stage = ""
+
+    def progress(label: str, fraction: float | None) -> None:
+        nonlocal stage
+        detail = label == "ngspice" or label.startswith(("ngspice, period", "ngspice, finding"))
+        stage = stage if detail else label
+        show(f"{title}: {stage}" + f" ({label})" * detail)
+
+    return progress
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "results" / "demo", help="the folder")
-    out, console = parser.parse_args().out, Console(markup=False, highlight=False)
-    with console.status("co-designing") as status, ThreadPoolExecutor(1) as pool:
-        waiting = {label: pool.submit(pwmsim.run, study) for label, study in baselines().items()}
-        try:
-            best = pwmsim.run(STUDY, progress=lambda label, _: status.update(f"co-design: {label}"))
-            results = {label: job.result() for label, job in waiting.items()} | {"co-designed": best}
-        finally:
-            pool.shutdown(cancel_futures=True)
-        status.update("writing the reports")
-        comparison = pwmsim.compare(results, out, title="Four patterns on the forward converter")
-        comparison.plot("comparison").savefig(out / "codesign.png", dpi=90)
-        best.save(out / "co-designed")
-    figures = best.summary["method"]["figures"]
-    console.print(table(results))
-    print(f"\nThe co-design took {figures['ngspice_runs']} ngspice runs. Its pattern, waveforms and netlist:")
-    print(f"  {out / 'co-designed' / 'report.html'}\nReport: {out / 'report.html'}")
+    out, console, results = parser.parse_args().out, Console(markup=False, highlight=False), {}
+    with console.status("starting") as status:
+        for number, (label, study) in enumerate(studies().items(), 1):
+            progress = staged(status.update, title := f"{number} of 3, {label}")
+            results[label] = pwmsim.run(study, out / FOLDERS[label], progress=progress)
+            console.print(f"{title}: {', '.join(figures(results[label])[:2])}")
+    publish(results, out, console)
 
 
 if __name__ == "__main__":
