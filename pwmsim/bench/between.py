@@ -9,8 +9,8 @@ import numpy as np
 from pwmsim.bench.control_law import ControlLaw
 from pwmsim.bench.demands import Params
 from pwmsim.bench.emission import EmissionLimit
-from pwmsim.bench.points import OperatingRange, Visit, regular_like, side_by_side, weights
-from pwmsim.bench.port_model import PortModel, is_near_regular, probing_pattern
+from pwmsim.bench.points import PROBING_PULSES, OperatingRange, Visit, regular_like, side_by_side, weights
+from pwmsim.bench.port_model import PortModel, is_near_regular
 from pwmsim.bench.response import Response
 from pwmsim.emi.bands import tunings
 from pwmsim.emi.receiver import scan_periodic
@@ -19,7 +19,7 @@ from pwmsim.pulses import edges_of, pulses_of
 from pwmsim.spectrum import Complexes, Floats, Spectrum
 
 _HEARD_DB = 15.0  # tunings with this much more margin than the worst, at every point so far, are left out
-_PROBING_PULSES, _UNEVEN = 16, 0.005
+_UNEVEN = 0.005
 _RESONANCES_TO = 40  # times the switching frequency; above, the edges' delays look like moving poles
 _CANDIDATES, _APART = 48, 0.02
 
@@ -84,11 +84,10 @@ class MarginModel:
         point, (_, widths, gaps) = visit.point, pulses_of(visit.pattern)
         if point.regular is None or point.duty is None:
             return []
-        if self.count >= _PROBING_PULSES and np.std(widths / (widths + gaps)) > _UNEVEN:
+        if self.count >= PROBING_PULSES and np.std(widths / (widths + gaps)) > _UNEVEN:
             return [Visit(point, regular_like(self.span.frequency, point.duty), point.regular), visit]
-        probing = probing_pattern(_PROBING_PULSES, self.span.frequency, point.duty)
         try:
-            return [visit, Visit(point, probing, self.span.simulate(point.bench, probing, point.regular))]
+            return [visit, self.span.probed(point)]
         except PwmsimError:
             return []
 

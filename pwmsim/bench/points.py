@@ -2,19 +2,22 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from multiprocessing.pool import ThreadPool
 from typing import TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.control_law import ControlLaw, has_duty, mean_duty
 from pwmsim.bench.demands import Corners, Params, describe
+from pwmsim.bench.draft import MEAN_ERROR, SCALES, drafting, may_draft, stands_in
+from pwmsim.bench.port_model import probing_pattern
 from pwmsim.circuit.definition import Circuit
-from pwmsim.errors import InputError, PwmsimError
+from pwmsim.circuit.mains import mains_cycle
+from pwmsim.errors import InputError, PwmsimError, SimulationError
 from pwmsim.pattern import Pattern
 from pwmsim.pulses import regular
 from pwmsim.spectrum import Floats
@@ -22,10 +25,13 @@ from pwmsim.spice.simulation import Simulation
 
 REGULATION = 0.003
 """The share by which a regulated mean may differ from the nominal point's."""
+PROBING_PULSES, _PROBING_TOLERANCE = 16, 0.02
 _MOST_TRIES, _LONGEST_STEP, _LEAST_DUTY = 8, 0.15, 0.01
 _SAME_DUTY = 4e-4  # patterns whose duties differ by a clock's rounding share their runs of regular PWM
 _KEPT_SAMPLES = 20_000_000
 _runs: WeakKeyDictionary[Circuit, dict[tuple, Simulation]] = WeakKeyDictionary()
+_duties: WeakKeyDictionary[Circuit, dict[str, float]] = WeakKeyDictionary()
+_drafts: WeakSet[Simulation] = WeakSet()
 _lock = threading.Lock()
 T = TypeVar("T")
 U = TypeVar("U")
@@ -56,6 +62,11 @@ class Visit:
     point: Point
     pattern: Pattern
     simulation: Simulation
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether the run has longer steps than the point's bench."""
+        return self.simulation in _drafts
 
 
 def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
@@ -89,7 +100,8 @@ def weights(known: Floats, wanted: Floats) -> Floats:
 class OperatingRange:
     """The points of `corners` for patterns with the mean frequency and duty of `like`.
 
-    Its runs are kept as long as the circuit, so a design and its verdict share them.
+    Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts at
+    `scale` times the steps, if `allow_drafts` has found that these will do.
     """
 
     def __init__(self, bench: Bench, corners: Corners | None, like: Pattern) -> None:
@@ -101,10 +113,45 @@ class OperatingRange:
         if duty and abs(float(f"{duty:.3g}") / duty - 1) < _SAME_DUTY:
             duty = float(f"{duty:.3g}")
         self.nominal = Point(params, bench, duty)
-        self.points = [self.nominal]
+        self.points, self.scale = [self.nominal], 1
+
+    def allow_drafts(self, limited: Collection[str]) -> None:
+        """Take the longest steps at which regular PWM gives the same, the `limited` ripples included."""
+        if self.nominal.duty is None or not may_draft(self.bench):
+            return
+        plain = regular_like(self.frequency, self.nominal.duty)
+        if mains_cycle(self.bench.wired().circuit, plain):
+            return
+        for scale in SCALES:
+            if draft := self._draft(drafting(self.bench, plain, scale), plain, None):
+                full = self.in_full(self.bench, plain, draft)
+                if stands_in(self.bench, plain, full, draft, self.corners.regulate, limited):
+                    self.scale = scale
+                    return
 
     def simulate(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
-        """Return the run of `pattern` on the bench of a point. The last one like it is the best start."""
+        """Return the run of `pattern` on the bench of a point: a draft, if one is allowed and settles."""
+        draft = self._draft(drafting(bench, pattern, self.scale), pattern, warm) if self.scale > 1 else None
+        return draft or self.in_full(bench, pattern, warm)
+
+    def probed(self, point: Point) -> Visit:
+        """Return the run of an irregular pattern. It only feeds models, so it need not settle as far."""
+        pattern = probing_pattern(PROBING_PULSES, self.frequency, point.duty or 0.0)
+        rough = drafting(point.bench, pattern, self.scale).with_settings(tolerance=_PROBING_TOLERANCE)
+        draft = self._draft(rough, pattern, point.regular) if self.scale > 1 else None
+        return Visit(point, pattern, draft or self.in_full(point.bench, pattern, point.regular))
+
+    def _draft(self, bench: Bench, pattern: Pattern, warm: Simulation | None) -> Simulation | None:
+        try:
+            draft = self.in_full(bench, pattern, warm)
+        except SimulationError:
+            return None
+        with _lock:
+            _drafts.add(draft)
+        return draft if draft.periodic and len(draft.solver) == 1 else None
+
+    def in_full(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
+        """Return the run at the bench's own steps. The last one like it is the best start."""
         setup = bench.require_setup("a run")
         edges = tuple(
             np.round([c.times / pattern.period, c.levels], 11).tobytes() for c in pattern.channels.values()
@@ -113,7 +160,7 @@ class OperatingRange:
         with _lock:
             kept = _runs.setdefault(self._circuit, {})
             found = kept.get(key)
-            alike = [run for known, run in kept.items() if known[:2] == key[:2]]
+            alike = [run for size in (2, 3) for known, run in kept.items() if known[:size] == key[:size]]
         try:
             found = found or bench.simulate(pattern, alike[-1] if alike else warm)
         except PwmsimError as error:
@@ -190,10 +237,16 @@ class OperatingRange:
         if not self.corners.regulate:
             pattern = regular_like(self.frequency, self.nominal.duty)
             return Point(params, bench, self.nominal.duty, self.simulate(bench, pattern, plain))
-        guess = round(float(self.duties([params])[0]), 5)
+        with _lock:  # the duty that was first found is nearly right behind any other filter
+            first = _duties.setdefault(self._circuit, {})
+        key = repr((params, self.corners.regulate, f"{self.frequency:.12g}", self.nominal.duty))
+        guess = first.get(key) or round(float(self.duties([params])[0]), 5)
+        start = None if self._circuit.model else plain  # a model knows the state better than another point
         found = self._regulated(
-            bench, lambda d: regular_like(self.frequency, d), guess, self.mean(plain), plain
+            bench, lambda d: regular_like(self.frequency, d), guess, self.mean(plain), start
         )
+        if found:
+            first.setdefault(key, found[0])
         return Point(params, bench, found[0], found[2]) if found else Point(params, bench)
 
     def _regulated(
@@ -202,19 +255,20 @@ class OperatingRange:
         pattern_at: Callable[[float], Pattern | None],
         duty: float,
         target: float,
-        warm: Simulation,
+        warm: Simulation | None,
         resolution: float = 0.0,
     ) -> tuple[float, Pattern, Simulation] | None:
         """Find the duty by the secant method; the first step takes the mean as proportional to it."""
         most = 0.499 if self._circuit.core_reset else 1 - _LEAST_DUTY
         last_duty = last_mean = 0.0
+        share = REGULATION - MEAN_ERROR * (self.scale > 1)
         for _ in range(_MOST_TRIES):
             duty = min(max(duty, _LEAST_DUTY), most)
             if duty == last_duty or (pattern := pattern_at(duty)) is None:
                 break
             mean = self.mean(warm := self.simulate(bench, pattern, warm))
             slope = (mean - last_mean) / (duty - last_duty)
-            if abs(mean - target) <= max(REGULATION * abs(target), abs(target) / duty * resolution):
+            if abs(mean - target) <= max(share * abs(target), abs(target) / duty * resolution):
                 return duty, pattern, warm
             if abs(slope) < 1e-3 * abs(target):
                 break

@@ -10,14 +10,19 @@ from pwmsim.bench.between import MarginModel, least_known
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.costs import cost_findings, limit_findings, limit_use, ripples
 from pwmsim.bench.demands import Demands, Params, describe
+from pwmsim.bench.draft import RIPPLE_ERROR, margin_error
 from pwmsim.bench.findings import Check, Findings
-from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, side_by_side
+from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like, side_by_side
 from pwmsim.bench.refinement import refined
 from pwmsim.pattern import Pattern
 
 _ROUNDS, _AT_ONCE = 3, 2
 _SURPRISE_DB = 0.3  # a point that is predicted this far under the worst so far is worth a run
 _DOUBT_DB = 6.0
+_RIVAL_DB, _RIVAL_ERRORS = (
+    0.05,
+    3,
+)  # how near to the worst a draft is run in full; and times its measured error
 
 
 class Tour:
@@ -49,6 +54,7 @@ class Tour:
         self.missed: list[Point] = []
         self.hunted = False
         self._predicted: dict[str, float] = {}
+        self._draft_error = 0.0
         self.visit(self.span.corners.vertices * at_corners)
 
     def visit(self, wanted: Sequence[Params]) -> list[Visit]:
@@ -71,6 +77,7 @@ class Tour:
         }
 
     def _first(self, pattern: Pattern) -> Visit:
+        self.span.allow_drafts(self.demands.limits)
         point = self.span.with_regular()
         return Visit(point, pattern, self.span.simulate(point.bench, pattern, point.regular))
 
@@ -113,9 +120,12 @@ class Tour:
         return min(self._scores.items(), key=lambda item: item[1])[0]
 
     def worst_refined(self) -> Visit:
-        """Return the worst visit, at a step that is fine enough. If that is finer, all are run at it."""
+        """Return the worst visit, at a step that is fine enough. If that is finer, all are run at it.
+
+        No draft is left that might be the worst, or on the other side of a limit.
+        """
         done: set[Visit] = set()
-        while (worst := self.worst) not in done:
+        while (worst := self._worst_in_full()) not in done:
             bench = worst.point.bench
             bench.simulate(worst.pattern, worst.simulation)
             fine, simulation, _ = refined(bench, worst.pattern)
@@ -127,10 +137,27 @@ class Tour:
         worst.point.bench.simulate(worst.pattern, worst.simulation)
         return worst
 
+    def _worst_in_full(self) -> Visit:
+        while drafts := [visit for visit in self.margins if visit.is_draft and self._decides(visit)]:
+            self.span.bench.progress("ngspice, the deciding points in full", None)
+            full = side_by_side(lambda visit: self._at_step(visit, visit.point.bench), drafts)
+            for draft, each in zip(drafts, full, strict=True):
+                error = margin_error(each.point.bench, each.pattern, each.simulation, draft.simulation)
+                self._draft_error = max(self._draft_error, error)
+            self.renew(dict(zip(drafts, full, strict=True)))
+        return self.worst
+
+    def _decides(self, visit: Visit) -> bool:
+        bar = min(self.margins.values()) + _RIVAL_DB + _RIVAL_ERRORS * self._draft_error
+        return self.margins[visit] <= bar or abs(limit_use(visit, self.demands.limits) - 1) < RIPPLE_ERROR
+
     def _at_step(self, visit: Visit, fine: Bench) -> Visit:
-        bench = replace(visit.point.bench, settings=fine.settings)
-        simulation = self.span.simulate(bench, visit.pattern, visit.simulation)
-        return Visit(replace(visit.point, bench=bench), visit.pattern, simulation)
+        point = replace(visit.point, bench=replace(visit.point.bench, settings=fine.settings))
+        simulation = self.span.in_full(point.bench, visit.pattern, visit.simulation)
+        if visit.is_draft and point.regular and point.duty:
+            plain = regular_like(self.span.frequency, point.duty)
+            point = replace(point, regular=self.span.in_full(point.bench, plain, point.regular))
+        return Visit(point, visit.pattern, simulation)
 
     @property
     def _masked(self) -> bool:
@@ -160,6 +187,11 @@ class Tour:
             f"The waveforms, spectra and readings are those at {describe(worst.point.params)}, the worst of "
             f"{len(visits)} points that ngspice ran. The search between the corners is no proof."
         )
+        if drafts := sum(visit.is_draft for visit in visits):
+            note += (
+                f" {drafts} of the others are drafts at {self.span.scale} times the steps, which moves the "
+                f"worst margin by {max(self._draft_error, 0.01):.2f} dB."
+            )
         own = Findings(summary={"corners": entries}, checks=self._regulation(), notes=(note,))
         costs = [cost_findings(visits)] if is_spread(self.nominal.pattern) else []
         return [own, *costs, limit_findings(visits, self.demands.limits)]
@@ -173,6 +205,7 @@ class Tour:
             "worst_margin_db": self.margins[visit] if self._masked else None,
             "ripple": ripples(visit),
         }
+        entry |= {"draft": True} if visit.is_draft else {}
         entry |= {"regulated_mean": self.span.mean(visit.simulation)} if self.law else {}
         return entry | (
             {"predicted_margin_db": self._predicted[repr(params)]} if repr(params) in self._predicted else {}

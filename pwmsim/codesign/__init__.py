@@ -30,7 +30,7 @@ def design(
         return tune_dither(method, *_at_crest(bench, demands))
     if not isinstance(method, Programmed):
         return method.design(bench)
-    needed = _needed_duties(method, bench, demands)
+    needed = needed_duties(method, bench, demands)
     if method.model == "filter":
         return method.design(bench, needed=needed, start=start)
     if needed and method.duty_table:  # each row has a duty of its own, which no corner has
@@ -46,13 +46,14 @@ def _at_crest(bench: Bench, demands: Demands) -> tuple[Bench, Demands]:
     return steady, demands if steady is bench else replace(demands, corners=None)
 
 
-def _needed_duties(method: Programmed, bench: Bench, demands: Demands) -> tuple[float, float] | None:
+def needed_duties(method: Programmed, bench: Bench, demands: Demands) -> tuple[float, float] | None:
     """Return the least and the greatest duty that regulate the corners under regular PWM."""
     if not (demands.corners and demands.corners.regulate):
         return None
     layout = method.task(bench).layout
     span = OperatingRange(bench, demands.corners, regular_like(layout.frequency, layout.duty))
     bench.progress("ngspice, regulating the corners", None)
+    span.allow_drafts(demands.limits)
     for point in span.add(demands.corners.vertices):
         if point.duty is None:
             raise span.unreachable(point)

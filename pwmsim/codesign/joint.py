@@ -90,7 +90,7 @@ def _sketched(
         return Design(sequence, "sketched", {}, [], [])
 
     alone = method.model_copy(update={"duty_table": []})
-    return alone.design(bench, solve, codesign._needed_duties(alone, bench, demands)), filters[0]
+    return alone.design(bench, solve, codesign.needed_duties(alone, bench, demands)), filters[0]
 
 
 def _keeps_limits(bench: Bench, pattern: Pattern, demands: Demands) -> bool:

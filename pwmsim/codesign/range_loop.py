@@ -82,7 +82,7 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
     for number in range(MAX_ROUNDS):
         progress = partial(model.bench.progress, f"optimizing over the range, round {number + 1}")
         progress(None)
-        problem = _problem(model, rounds[-1] if rounds else None)
+        problem = range_problem(model, rounds[-1] if rounds else None)
         anchors = list(range(len(model.anchors) if model.span.corners.params else len(problem.goals)))
         if start is None:
             descent = explore(problem.among(anchors), model.task.seed, progress)
@@ -121,7 +121,7 @@ def _tried(model: RangeModel, sequence: Floats) -> Outcome:
     return model.tried(layout.pattern(sequence).with_info(**generator_table(layout, sequence)))
 
 
-def _problem(model: RangeModel, last: _Round | None) -> Problem:
+def range_problem(model: RangeModel, last: _Round | None) -> Problem:
     """Return the problem at the anchors and between them, made exact where the `last` round was run."""
     layout, (shares, duties) = model.task.layout, model.cases()
     further, leeway = _further_duties(model)

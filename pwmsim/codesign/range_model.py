@@ -11,7 +11,7 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.between import candidates
 from pwmsim.bench.demands import STILL, Demands, Params, describe
 from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like, side_by_side, weights
-from pwmsim.bench.port_model import PortModel, probing_pattern
+from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
 from pwmsim.bench.tour import Tour
 from pwmsim.circuit.lisn import PORTS
@@ -25,7 +25,7 @@ from pwmsim.pattern import Pattern
 from pwmsim.spectrum import Floats
 from pwmsim.spice.simulation import Simulation
 
-_PROBING_PULSES, _BETWEEN = 16, 40
+_BETWEEN = 40
 _LEAST_BAND = 12  # times the switching frequency
 _HEARD_DB = 8.0
 T = TypeVar("T")
@@ -76,13 +76,10 @@ class RangeModel:
 
     def probe(self) -> None:
         """Learn from an irregular pattern at the nominal point and each corner."""
-
-        def probed(point: Point) -> Visit:
-            pattern = probing_pattern(_PROBING_PULSES, self.span.frequency, point.duty or 0.0)
-            return Visit(point, pattern, self.span.simulate(point.bench, pattern, point.regular))
-
         self.bench.progress("ngspice, probing the corners", None)
-        self.learn(side_by_side(probed, [visit.point for visit in self.regular.values]), 2 * _HEARD_DB)
+        self.learn(
+            side_by_side(self.span.probed, [visit.point for visit in self.regular.values]), 2 * _HEARD_DB
+        )
 
     def tried(self, pattern: Pattern, thrifty: bool = False) -> Outcome:
         """Run a pattern at the corners and anchors; if `thrifty`, only if it holds at the nominal point."""

@@ -15,7 +15,7 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands
 from pwmsim.bench.response import Response
 from pwmsim.bench.terminals import Noise
-from pwmsim.codesign.range_loop import _problem
+from pwmsim.codesign.range_loop import range_problem
 from pwmsim.codesign.range_model import RangeModel
 from pwmsim.emi.bands import tunings
 from pwmsim.filters.ladder import Filter
@@ -82,7 +82,7 @@ class _Filtered(RangeModel):
 
     def best(self, start: Floats | None) -> Floats:
         """Return the best sequence at the anchors, near `start` if there is one."""
-        problem = _problem(self, None).among(range(len(self.anchors)))
+        problem = range_problem(self, None).among(range(len(self.anchors)))
         if start is not None:
             return follow(problem, start).sequence
         progress = partial(self.bench.progress, "searching the pattern through the filter")

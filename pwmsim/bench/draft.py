@@ -1,0 +1,57 @@
+"""Drafts: runs at longer steps, for a design's rounds and for the points that are not the worst."""
+
+from collections.abc import Iterable
+
+from pwmsim.bench.bench import Bench
+from pwmsim.bench.demands import STILL, ripple_of
+from pwmsim.bench.emission import EmissionLimit
+from pwmsim.pattern import Pattern
+from pwmsim.spice.simulation import Simulation
+
+SCALES = (4, 2)
+"""The factors on all steps that are tried, in turn."""
+MEAN_ERROR, RIPPLE_ERROR = 0.0005, 0.01
+"""The shares by which a draft's regulated mean and limited ripples are taken to be off."""
+_ERROR_DB = 0.25
+_TOLERANCE = 6e-3  # long steps shake the state by more than a full run's tolerance
+_MOST_PERIODS, _MOST_CYCLES = 12, 400
+
+
+def may_draft(bench: Bench) -> bool:
+    """Tell whether the steps and the settling are left to pwmsim, and a receiver makes them short."""
+    given = bench.settings
+    chosen = given.max_step or given.tolerance or given.max_periods or given.start == "cold"
+    return isinstance(bench.emi, EmissionLimit) and not chosen
+
+
+def drafting(bench: Bench, pattern: Pattern, scale: int) -> Bench:
+    """Return the bench for a draft, which gives up early."""
+    most = max(_MOST_PERIODS, _MOST_CYCLES // round(pattern.period * pattern.switching_frequency))
+    scaled = scale * bench.settings.step_scale
+    return bench.with_settings(step_scale=scaled, tolerance=_TOLERANCE, max_periods=most)
+
+
+def margin_error(bench: Bench, pattern: Pattern, full: Simulation, draft: Simulation) -> float:
+    """Return how far the draft's steps may move the worst margin, in dB."""
+    assert bench.emi
+    return bench.emi.margin(pattern, full, [draft])[1]
+
+
+def stands_in(
+    bench: Bench,
+    pattern: Pattern,
+    full: Simulation,
+    draft: Simulation,
+    regulated: str | None,
+    limited: Iterable[str],
+) -> bool:
+    """Tell whether a draft has the full run's margin, mean of one probe, and ripple of some."""
+    pairs = [(ripple_of(full, probe), ripple_of(draft, probe), RIPPLE_ERROR / 2) for probe in limited]
+    if regulated:
+        pairs.append((full.waveforms[regulated].mean, draft.waveforms[regulated].mean, MEAN_ERROR))
+    return (
+        full.periodic
+        and len(full.solver) == 1
+        and all(abs(rough - true) <= share * max(abs(true), STILL) for true, rough, share in pairs)
+        and margin_error(bench, pattern, full, draft) <= _ERROR_DB
+    )
