@@ -47,6 +47,8 @@ class Bench:
     ----------
     assumed : mapping
         Values of the circuit's parameters that the prediction takes in place of the simulated ones.
+    draft_scale : int
+        The factor on all steps that has been found to do for drafts.
     """
 
     setup: Setup | None = None
@@ -54,6 +56,7 @@ class Bench:
     settings: Settings = Settings()
     progress: Progress = no_progress
     assumed: Mapping[str, float] = field(default_factory=dict)
+    draft_scale: int = 1
     _memory: _Memory = field(default_factory=_Memory, repr=False)
 
     @property

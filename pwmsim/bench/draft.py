@@ -1,10 +1,12 @@
 """Drafts: runs at longer steps, for a design's rounds and for the points that are not the worst."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from weakref import WeakSet
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import STILL, ripple_of
 from pwmsim.bench.emission import EmissionLimit
+from pwmsim.errors import SimulationError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 
@@ -13,8 +15,9 @@ SCALES = (4, 2)
 MEAN_ERROR, RIPPLE_ERROR = 0.0005, 0.01
 """The shares by which a draft's regulated mean and limited ripples are taken to be off."""
 _ERROR_DB = 0.25
-_TOLERANCE = 6e-3  # long steps shake the state by more than a full run's tolerance
+_TOLERANCE, _PROBING_TOLERANCE = 6e-3, 0.02  # long steps shake the state by more than a full run's tolerance
 _MOST_PERIODS, _MOST_CYCLES = 12, 400
+_drafts: WeakSet[Simulation] = WeakSet()
 
 
 def may_draft(bench: Bench) -> bool:
@@ -24,11 +27,38 @@ def may_draft(bench: Bench) -> bool:
     return isinstance(bench.emi, EmissionLimit) and not chosen
 
 
-def drafting(bench: Bench, pattern: Pattern, scale: int) -> Bench:
-    """Return the bench for a draft, which gives up early."""
-    most = max(_MOST_PERIODS, _MOST_CYCLES // round(pattern.period * pattern.switching_frequency))
-    scaled = scale * bench.settings.step_scale
-    return bench.with_settings(step_scale=scaled, tolerance=_TOLERANCE, max_periods=most)
+def drafted(
+    bench: Bench, pattern: Pattern, run: Callable[[Bench], Simulation], probing: bool = False
+) -> Simulation | None:
+    """Return the `run` at the bench's draft steps, if it has any and the run settles soon at them.
+
+    A `probing` run only feeds a model that later runs correct, so it need not settle as far.
+    """
+    if bench.draft_scale == 1:
+        return None
+    rough = bench.with_settings(
+        step_scale=bench.draft_scale * bench.settings.step_scale,
+        tolerance=_PROBING_TOLERANCE if probing else _TOLERANCE,
+        max_periods=max(_MOST_PERIODS, _MOST_CYCLES // round(pattern.period * pattern.switching_frequency)),
+    )
+    try:
+        draft = run(rough)
+    except SimulationError:
+        return None
+    _drafts.add(draft)
+    return draft if draft.periodic and len(draft.solver) == 1 else None
+
+
+def draft_or_full(bench: Bench, pattern: Pattern, warm: Simulation | None) -> Simulation:
+    """Return a draft, or else the full run."""
+    return drafted(bench, pattern, lambda rough: rough.simulate(pattern, warm)) or bench.simulate(
+        pattern, warm
+    )
+
+
+def is_draft(simulation: Simulation) -> bool:
+    """Tell whether `drafted` gave this run."""
+    return simulation in _drafts
 
 
 def margin_error(bench: Bench, pattern: Pattern, full: Simulation, draft: Simulation) -> float:

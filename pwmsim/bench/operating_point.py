@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.fast_method import ROUGH_PACE
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.errors import PwmsimError
@@ -26,9 +27,8 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
     bare = replace(bench, setup=replace(setup, lisn=None), emi=None)
     band, pace = (simulation.max_frequency, ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
     try:
-        plain = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace).simulate(
-            pattern, simulation
-        )
+        bare = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace)
+        plain = draft_or_full(bare, pattern, simulation)
     except PwmsimError as error:
         return Findings(checks=(Check(_NAME, None, f"The run without the LISNs failed: {error}."),))
     lines = {

@@ -4,20 +4,21 @@ import os
 import threading
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from multiprocessing.pool import ThreadPool
 from typing import TypeVar
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pwmsim.bench.bench import Bench
-from pwmsim.bench.control_law import ControlLaw, has_duty, mean_duty
+from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.demands import Corners, Params, describe
-from pwmsim.bench.draft import MEAN_ERROR, SCALES, drafting, may_draft, stands_in
+from pwmsim.bench.draft import MEAN_ERROR, SCALES, drafted, is_draft, may_draft, stands_in
 from pwmsim.bench.port_model import probing_pattern
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import mains_cycle
-from pwmsim.errors import InputError, PwmsimError, SimulationError
+from pwmsim.errors import InputError, PwmsimError
 from pwmsim.pattern import Pattern
 from pwmsim.pulses import regular
 from pwmsim.spectrum import Floats
@@ -25,13 +26,12 @@ from pwmsim.spice.simulation import Simulation
 
 REGULATION = 0.003
 """The share by which a regulated mean may differ from the nominal point's."""
-PROBING_PULSES, _PROBING_TOLERANCE = 16, 0.02
+PROBING_PULSES = 16
 _MOST_TRIES, _LONGEST_STEP, _LEAST_DUTY = 8, 0.15, 0.01
 _SAME_DUTY = 4e-4  # patterns whose duties differ by a clock's rounding share their runs of regular PWM
 _KEPT_SAMPLES = 20_000_000
 _runs: WeakKeyDictionary[Circuit, dict[tuple, Simulation]] = WeakKeyDictionary()
 _duties: WeakKeyDictionary[Circuit, dict[str, float]] = WeakKeyDictionary()
-_drafts: WeakSet[Simulation] = WeakSet()
 _lock = threading.Lock()
 T = TypeVar("T")
 U = TypeVar("U")
@@ -66,7 +66,7 @@ class Visit:
     @property
     def is_draft(self) -> bool:
         """Whether the run has longer steps than the point's bench."""
-        return self.simulation in _drafts
+        return is_draft(self.simulation)
 
 
 def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
@@ -100,12 +100,14 @@ def weights(known: Floats, wanted: Floats) -> Floats:
 class OperatingRange:
     """The points of `corners` for patterns with the mean frequency and duty of `like`.
 
-    Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts at
-    `scale` times the steps, if `allow_drafts` has found that these will do.
+    Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts
+    once `allow_drafts` has found that these will do. If it is only `probing`, its patterns' runs feed models.
     """
 
-    def __init__(self, bench: Bench, corners: Corners | None, like: Pattern) -> None:
-        self.bench, self.corners = bench, corners or Corners({})
+    def __init__(self, bench: Bench, corners: Corners | None, like: Pattern, probing: bool = False) -> None:
+        self._probing = probing
+        self.bench = bench = replace(bench, draft_scale=1)
+        self.corners = corners or Corners({})
         self._circuit = bench.require_setup("a range of operation").circuit
         self.frequency = like.switching_frequency
         params = {name: self._circuit.params[name] for name in self.corners.params}
@@ -113,7 +115,7 @@ class OperatingRange:
         if duty and abs(float(f"{duty:.3g}") / duty - 1) < _SAME_DUTY:
             duty = float(f"{duty:.3g}")
         self.nominal = Point(params, bench, duty)
-        self.points, self.scale = [self.nominal], 1
+        self.points = [self.nominal]
 
     def allow_drafts(self, limited: Collection[str]) -> None:
         """Take the longest steps at which regular PWM gives the same, the `limited` ripples included."""
@@ -122,33 +124,25 @@ class OperatingRange:
         plain = regular_like(self.frequency, self.nominal.duty)
         if mains_cycle(self.bench.wired().circuit, plain):
             return
-        for scale in SCALES:
-            if draft := self._draft(drafting(self.bench, plain, scale), plain, None):
-                full = self.in_full(self.bench, plain, draft)
-                if stands_in(self.bench, plain, full, draft, self.corners.regulate, limited):
-                    self.scale = scale
-                    return
+        run = partial(self.in_full, pattern=plain)
+        for bench in (replace(self.bench, draft_scale=scale) for scale in SCALES):
+            draft, regulated = drafted(bench, plain, run), self.corners.regulate
+            if draft and stands_in(bench, plain, run(bench, warm=draft), draft, regulated, limited):
+                self.bench, self.nominal = bench, replace(self.nominal, bench=bench)
+                return
 
-    def simulate(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
+    def simulate(
+        self, bench: Bench, pattern: Pattern, warm: Simulation | None = None, probing: bool = False
+    ) -> Simulation:
         """Return the run of `pattern` on the bench of a point: a draft, if one is allowed and settles."""
-        draft = self._draft(drafting(bench, pattern, self.scale), pattern, warm) if self.scale > 1 else None
-        return draft or self.in_full(bench, pattern, warm)
+        run = partial(self.in_full, pattern=pattern, warm=warm)
+        probing = probing or (self._probing and is_spread(pattern))
+        return drafted(bench, pattern, run, probing) or run(bench)
 
-    def probed(self, point: Point) -> Visit:
-        """Return the run of an irregular pattern. It only feeds models, so it need not settle as far."""
-        pattern = probing_pattern(PROBING_PULSES, self.frequency, point.duty or 0.0)
-        rough = drafting(point.bench, pattern, self.scale).with_settings(tolerance=_PROBING_TOLERANCE)
-        draft = self._draft(rough, pattern, point.regular) if self.scale > 1 else None
-        return Visit(point, pattern, draft or self.in_full(point.bench, pattern, point.regular))
-
-    def _draft(self, bench: Bench, pattern: Pattern, warm: Simulation | None) -> Simulation | None:
-        try:
-            draft = self.in_full(bench, pattern, warm)
-        except SimulationError:
-            return None
-        with _lock:
-            _drafts.add(draft)
-        return draft if draft.periodic and len(draft.solver) == 1 else None
+    def probed(self, point: Point, pulses: int = PROBING_PULSES) -> Visit:
+        """Return the run of an irregular pattern, from which the edge responses follow."""
+        pattern = probing_pattern(pulses, self.frequency, point.duty or 0.0)
+        return Visit(point, pattern, self.simulate(point.bench, pattern, point.regular, probing=True))
 
     def in_full(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the run at the bench's own steps. The last one like it is the best start."""
@@ -261,7 +255,7 @@ class OperatingRange:
         """Find the duty by the secant method; the first step takes the mean as proportional to it."""
         most = 0.499 if self._circuit.core_reset else 1 - _LEAST_DUTY
         last_duty = last_mean = 0.0
-        share = REGULATION - MEAN_ERROR * (self.scale > 1)
+        share = REGULATION - MEAN_ERROR * (bench.draft_scale > 1)
         for _ in range(_MOST_TRIES):
             duty = min(max(duty, _LEAST_DUTY), most)
             if duty == last_duty or (pattern := pattern_at(duty)) is None:

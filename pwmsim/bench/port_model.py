@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.identify import Record, find_events, identify, probing_sequence
 from pwmsim.bench.response import Event, Response
 from pwmsim.pattern import Pattern
@@ -105,7 +106,7 @@ def predict_from_edges(
     )
     for variant, pulses in enumerate(_PROBING_PULSES):
         probing = probing_pattern(pulses, frequency, duty, variant)
-        model = model.learning(probing, warm := bench.simulate(probing, warm))
+        model = model.learning(probing, warm := draft_or_full(bench, probing, warm))
     response, first = model.response(count), (count - 1) // 2
     return {
         name: Spectrum(response.frequency[first:], phasors[first:], unit)

@@ -53,6 +53,8 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
     missed = {c.name: c for c in route.findings.checks if c.passed is False and c.name in route.fitted}
     if not missed or bench.assumed:
         return route
+    if bench.draft_scale > 1:  # the miss may be the drafts'
+        return second_route(replace(bench, draft_scale=1), pattern, simulation)
     try:
         other = _control(pattern)
         control = _compared(bench, other, run := bench.simulate(other, simulation))

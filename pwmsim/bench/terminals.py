@@ -10,14 +10,15 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.emission import EmissionLimit
-from pwmsim.emi.bands import Sweep
+from pwmsim.emi.bands import Sweep, tunings
 from pwmsim.emi.receiver import scan_periodic
 from pwmsim.errors import InputError
 from pwmsim.pattern import Pattern
-from pwmsim.spectrum import Complexes, Floats, Spectrum
+from pwmsim.spectrum import Complexes, Floats, Spectrum, dbuv
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.worker import call
 from pwmsim.waveform import Waveform
@@ -27,6 +28,7 @@ LOWEST = 100.0
 MODES = np.array([[1, -1], [1, 1]]) / 2**0.5
 """From the lines (p, n) to the differential and the common mode; its transpose leads back."""
 _STEPS_PER_CYCLE = 400
+_SLACK_DB = 10.0  # by which the bound on a reading mostly lies over it, at most
 
 
 class FourPort(Protocol):
@@ -99,10 +101,7 @@ class Terminals:
 
     def transfer(self, through: FourPort | None, frequency: Floats) -> Complexes:
         """Return the ohms from the sources ``j`` to the receiver ports, over (frequency, port, line)."""
-        volts, ports = self.lisn(frequency)
-        state = np.concatenate([volts, np.broadcast_to(np.eye(2), volts.shape)], axis=1)
-        state = through.chain(frequency) @ state if through else state
-        return ports @ np.linalg.inv(state[:, 2:] + self.admittance(frequency) @ state[:, :2])
+        return _transfer(*self.lisn(frequency), self.admittance(frequency), through, frequency)
 
     def sources(self, ports: Complexes, through: FourPort | None, frequency: Floats) -> Complexes:
         """Return the sources over (line, frequency) that put the volts `ports` (port, frequency) there."""
@@ -152,21 +151,63 @@ class Noise:
 
     def ports(self, through: FourPort | None) -> Complexes:
         """Return the peak volts at the receiver ports over (port, harmonic)."""
-        return np.einsum("fpl,lf->pf", self.terminals.transfer(through, self.frequency), self.lines)
+        return np.einsum("fpl,lf->pf", _transfer(*self._both_sides, through, self.frequency), self.lines)
 
-    def read(self, volts: Complexes) -> Floats:
-        """Return the least margin in dB of any detector and row of `volts` at each tuning, or inf."""
+    @cached_property
+    def _both_sides(self) -> tuple[Complexes, Complexes, Complexes]:
+        return *self.terminals.lisn(self.frequency), self.terminals.admittance(self.frequency)
+
+    def read(self, volts: Complexes, top: float = np.inf) -> Floats:
+        """Return the least margin in dB of any detector and row of `volts` at each tuning to `top`."""
         sweeps, limits = self.ceilings
-        readings = np.max([scan_periodic(Spectrum(self.frequency, row), sweeps) for row in volts], axis=0)
-        return np.nan_to_num(np.fmin.reduce(limits - readings), nan=np.inf, posinf=np.inf)
+        heard = [
+            replace(s, frequency=s.frequency[s.frequency <= top]) for s in sweeps if s.frequency[0] <= top
+        ]
+        readings = np.max([scan_periodic(Spectrum(self.frequency, row), heard) for row in volts], axis=0)
+        margins, count = np.full(limits.shape[1], np.inf), readings.shape[1]
+        margins[:count] = np.fmin.reduce(limits[:, :count] - readings)
+        return np.nan_to_num(margins, nan=np.inf, posinf=np.inf)
 
-    def margins(self, through: FourPort | None) -> Floats:
-        """Return the margin in dB at each tuning, with a filter in."""
-        return self.read(self.terminals.weights @ self.ports(through))
+    def margins(self, through: FourPort | None, enough: float = np.inf) -> Floats:
+        """Return the margin in dB at each tuning, with a filter in.
+
+        It is inf at the top, from where it is certain to stay above `enough` and above the least.
+        """
+        volts = self.terminals.weights @ self.ports(through)
+        least = self._least_margins(volts)
+        needed = np.flatnonzero(least <= (bar := max(enough, least.min() + _SLACK_DB)))
+        last = min(needed[-1] + 2, least.size - 1)  # a peak between tunings is found from its neighbours
+        margins = self.read(volts, tunings(self.ceilings[0])[last])
+        return margins if margins.min() <= bar else self.read(volts)
+
+    def _least_margins(self, volts: Complexes) -> Floats:
+        """Return a bound under each margin: no detector reads more than the sum of the lines it hears."""
+        sizes, sums = np.r_[0, np.abs(volts).max(axis=0)], []
+        for sweep in self.ceilings[0]:
+            reach, band = int(sweep.band.reach * self.period) + 1, sweep.band
+            apart = (np.abs(np.arange(-reach, reach + 1)) - 0.5) / self.period - band.bandwidth / 4
+            heard = np.convolve(sizes, band.response(apart.clip(0)))[reach:].clip(1e-30)
+            sums.append(heard[np.round(sweep.frequency * self.period).astype(int).clip(max=heard.size - 1)])
+        least = np.fmin.reduce(self.ceilings[1]) - dbuv(np.concatenate(sums))
+        return np.nan_to_num(least, nan=np.inf, posinf=np.inf)
 
     def margin(self, through: FourPort | None) -> float:
         """Return the worst margin in dB, with a filter in."""
-        return float(self.margins(through).min())
+        return float(self.margins(through, -np.inf).min())
+
+
+def _transfer(
+    volts: Complexes, ports: Complexes, admittance: Complexes, through: FourPort | None, frequency: Floats
+) -> Complexes:
+    """Return `Terminals.transfer`, from the LISN's two matrices and the converter's."""
+    state = np.concatenate([volts, np.broadcast_to(np.eye(2), volts.shape)], axis=1)
+    state = _product(through.chain(frequency), state) if through else state
+    return _product(ports, np.linalg.inv(state[:, 2:] + _product(admittance, state[:, :2])))
+
+
+def _product(left: Complexes, right: NDArray) -> Complexes:
+    """Return ``left @ right``, which numpy is slow at for many small complex matrices."""
+    return np.sum([left[:, :, k, None] * right[:, None, k] for k in range(left.shape[2])], axis=0)
 
 
 def filtered_limit(bench: Bench) -> EmissionLimit:
@@ -193,6 +234,7 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
         simulation.period,
         1 / (_STEPS_PER_CYCLE * rate),
         sweep,
+        bench.draft_scale,
         timeout=bench.settings.timeout,
         compatibility=setup.circuit.netlist.compatibility,
     )

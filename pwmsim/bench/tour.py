@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.between import MarginModel, least_known
@@ -15,6 +16,7 @@ from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like, side_by_side
 from pwmsim.bench.refinement import refined
 from pwmsim.pattern import Pattern
+from pwmsim.spice.simulation import Simulation
 
 _ROUNDS, _AT_ONCE = 3, 2
 _SURPRISE_DB = 0.3  # a point that is predicted this far under the worst so far is worth a run
@@ -23,13 +25,16 @@ _RIVAL_DB, _RIVAL_ERRORS = (
     0.05,
     3,
 )  # how near to the worst a draft is run in full; and times its measured error
+_hunts: WeakKeyDictionary[Simulation, dict[str, tuple[list[list[Params]], dict[str, float]]]] = (
+    WeakKeyDictionary()
+)
 
 
 class Tour:
     """A pattern's runs at the nominal point and the corners, and then at any other point.
 
     It is compared with regular PWM at its own mean frequency and duty, or at those of `like`. Unless
-    `at_corners`, it begins with the nominal point alone.
+    `at_corners`, it begins with the nominal point alone. A `probing` tour only feeds models.
 
     Attributes
     ----------
@@ -46,8 +51,9 @@ class Tour:
         demands: Demands,
         like: Pattern | None = None,
         at_corners: bool = True,
+        probing: bool = False,
     ) -> None:
-        self.demands, self.span = demands, OperatingRange(bench, demands.corners, like or pattern)
+        self.demands, self.span = demands, OperatingRange(bench, demands.corners, like or pattern, probing)
         self.law = ControlLaw(pattern) if self.span.corners.regulate else None
         self.nominal = self._first(pattern)
         self.margins: dict[Visit, float] = {self.nominal: _margin(self.nominal)}
@@ -94,7 +100,18 @@ class Tour:
         self.hunted = True
         if not self.span.corners.params:
             return
-        model, news = self._model(), list(self.margins)
+        known = _hunts.setdefault(self.nominal.simulation, {})  # a design and its verdict hunt alike
+        key = repr(
+            (self.span.corners, [(visit.point.params, score) for visit, score in self._scores.items()])
+        )
+        if key not in known:
+            known[key] = self._hunted(), self._predicted
+        rounds, self._predicted = known[key]
+        for wanted in rounds:
+            self.visit(wanted)
+
+    def _hunted(self) -> list[list[Params]]:
+        model, news, rounds = self._model(), list(self.margins), []
         for number in range(_ROUNDS):
             wanted = [least_known(self.span, self._scores, _DOUBT_DB)] if number == 0 or not model else []
             if model:
@@ -105,9 +122,11 @@ class Tour:
                     if margin < bar:
                         wanted.append(params)
                         self._predicted[repr(params)] = margin
+            rounds.append(wanted)
             if not (visits := self.visit(wanted)):
                 break
             news = [visit for visit in visits if visit is self.worst]
+        return rounds
 
     @property
     def regulates(self) -> bool:
@@ -189,8 +208,8 @@ class Tour:
         )
         if drafts := sum(visit.is_draft for visit in visits):
             note += (
-                f" {drafts} of the others are drafts at {self.span.scale} times the steps, which moves the "
-                f"worst margin by {max(self._draft_error, 0.01):.2f} dB."
+                f" {drafts} of the others are drafts at {self.span.bench.draft_scale} times the steps, "
+                f"which moves the worst margin by {max(self._draft_error, 0.01):.2f} dB."
             )
         own = Findings(summary={"corners": entries}, checks=self._regulation(), notes=(note,))
         costs = [cost_findings(visits)] if is_spread(self.nominal.pattern) else []

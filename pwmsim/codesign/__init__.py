@@ -9,6 +9,7 @@ from pwmsim.bench.points import OperatingRange, regular_like
 from pwmsim.bench.tour import Tour
 from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.dither_loop import tune_dither
+from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.loop import design_on_circuit
 from pwmsim.codesign.range_loop import design_over_range
 from pwmsim.methods.base import Method
@@ -20,11 +21,16 @@ _NOTHING = Demands()
 
 
 def design(
-    method: Method, bench: Bench, demands: Demands = _NOTHING, start: Pattern | None = None
+    method: Method,
+    bench: Bench,
+    demands: Demands = _NOTHING,
+    start: Pattern | None = None,
+    exchange: Exchange | None = None,
 ) -> Pattern:
     """Return a method's pattern: through a loop with ngspice if it asks for the circuit as its model.
 
     A programmed pattern's search begins at `start`, if that is one of as many subperiods.
+    With an `exchange` it is designed for that filter, and only until it passes.
     """
     if isinstance(method, Dither) and method.depth == "auto":
         return tune_dither(method, *_at_crest(bench, demands))
@@ -36,8 +42,10 @@ def design(
     if needed and method.duty_table:  # each row has a duty of its own, which no corner has
         demands = replace(demands, corners=None)
     bench, demands = _at_crest(bench, demands)
-    solve = design_on_circuit if demands == _NOTHING else partial(design_over_range, demands)
-    return method.design(bench, solve, needed, start)
+    solve = partial(design_over_range, demands, exchange=exchange)
+    return method.design(
+        bench, design_on_circuit if demands == _NOTHING and not exchange else solve, needed, start
+    )
 
 
 def _at_crest(bench: Bench, demands: Demands) -> tuple[Bench, Demands]:

@@ -24,6 +24,7 @@ from pwmsim.pattern import Pattern
 AGREEMENT_DB = 1.0
 """How far a predicted margin may lie from ngspice's."""
 _ROUNDS = 5
+_EXACT_DB = 0.25  # models that were this near have nothing to learn from the runs
 _SPARE_DB = 0.15  # and as much again after each miss, so that a small error of the model costs no round
 _LEAST_POWER = 0.9  # of that drawn before: a converter that the filter starves is quiet, too
 Status = Literal["confirmed", "not needed", "not confirmed"]
@@ -159,6 +160,8 @@ def surveyed_filter(
         if results and _is_final(min(results, key=_rank), design.filter):
             break
         results.append(result := _tried(survey, design, noises, options))
+        if number == 1 and not result.why and design.filter.elements and result.disagreement_db <= _EXACT_DB:
+            break
         noises, spare = result.noises, spare + _SPARE_DB * bool(result.why)
     return replace(min(results, key=_rank), rounds=sum(bool(each.filter.elements) for each in results))
 

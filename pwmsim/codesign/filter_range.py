@@ -25,7 +25,7 @@ class _RangeSurvey:
     between: list[Params] = field(default_factory=list)
 
     def __call__(self, designed: Filter, judged: bool) -> list[Visit]:
-        tour = Tour(behind(self.bench, designed), self.pattern, self.demands)
+        tour = Tour(behind(self.bench, designed), self.pattern, self.demands, probing=not judged)
         corners = [visit.point.params for visit in tour.margins]
         tour.visit(self.between)
         if judged and not tour.missed:

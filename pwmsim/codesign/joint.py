@@ -11,6 +11,7 @@ from pwmsim.bench.points import regular_like
 from pwmsim.bench.terminals import Noise
 from pwmsim.bench.tour import Tour
 from pwmsim.codesign.crest import design_bench
+from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.filter_loop import FilterResult, behind
 from pwmsim.codesign.filter_range import filter_over_range, first_look
 from pwmsim.codesign.sketch import sketch
@@ -53,8 +54,11 @@ def design_together(
         first, expected = _sketched(method, behind(bench, known), demands, options, known, plain)
     else:
         expected = search_filter(plain, options, -_HOPE_DB).filter
+    sketched = first is not None
     for _ in range(_TURNS):
-        first = pattern = codesign.design(method, behind(bench, expected), demands, first)
+        drifted = replace(expected, drift=min(options.drifts))
+        exchange = Exchange(plain[0].terminals, expected, drifted) if sketched else None
+        first = pattern = codesign.design(method, behind(bench, expected), demands, first, exchange)
         start = expected if on_mains else known
         result = filter_over_range(bench, pattern, demands, options, start, favoured=expected)
         if result.filter == expected:

@@ -9,8 +9,10 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands, describe
+from pwmsim.bench.points import PROBING_PULSES
 from pwmsim.bench.response import mixed
 from pwmsim.bench.robustness import DUTY_SHARE
+from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.outcome import Outcome
 from pwmsim.codesign.range_model import RangeModel
 from pwmsim.errors import OptimizerError
@@ -42,9 +44,14 @@ class _Round:
     predicted: float = math.nan
 
 
-def design_over_range(demands: Demands, task: Task, bench: Bench, start: Floats | None) -> Design:
-    """Return the best sequence that ngspice has confirmed at the corners and between them."""
-    runs, model = bench.runs, RangeModel(task, bench, demands)
+def design_over_range(
+    demands: Demands, task: Task, bench: Bench, start: Floats | None, exchange: Exchange | None = None
+) -> Design:
+    """Return the best sequence that ngspice has confirmed at the corners and between them.
+
+    With an `exchange` it is the first that keeps the limits, and the mask's margin behind that filter.
+    """
+    runs, model = bench.runs, RangeModel(task, bench, demands, exchange)
     rounds, status = _rounds(model, start)
     plain = _Round(regular_sequence(task.layout), model.regular)
     confirmed = model.confirmed({each: each.found for each in (*rounds, plain)})
@@ -77,8 +84,13 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
         model.probe()
     else:
         start = _on_ticks(model, start)
-        rounds.append(_Round(start, _tried(model, start)))
-        model.learn(list(rounds[0].found.values))
+        found = _tried(model, start)
+        rounds.append(_Round(start, found := model.hunted(found) if model.suffices(found) else found))
+        if model.suffices(found):
+            return rounds, "converged"
+        if model.exchange:  # the sketch has made these runs, if its first filter stayed
+            model.probe(max(model.task.layout.count, PROBING_PULSES))
+        model.learn(list(found.values))
     for number in range(MAX_ROUNDS):
         progress = partial(model.bench.progress, f"optimizing over the range, round {number + 1}")
         progress(None)
@@ -96,13 +108,13 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
         expected = problem.smooth(start, math.inf)[0][:, 0]
         predicted = float(expected[: len(model.anchors)].max())
         found = _tried(model, start)
-        if _agrees(found, predicted):
+        if _agrees(found, predicted) or model.suffices(found):
             found, predicted = (
                 model.hunted(found),
                 float(expected.max() if model.span.corners.params else predicted),
             )
         rounds.append(_Round(start, found, predicted))
-        if _agrees(found, predicted):
+        if _agrees(found, predicted) or model.suffices(found):
             return rounds, "converged"
         model.learn(list(found.values))
     return rounds, "run limit"
@@ -179,6 +191,6 @@ def _exchanged(problem: Problem, cases: list[int], sequence: Floats, proximal_we
 
 def _figures(model: RangeModel, done: _Round) -> dict[str, float | str]:
     figures = model.figures(done.found)
-    if model.task.objective == "receiver" and not math.isnan(done.predicted):
+    if model.task.objective == "receiver" and not (model.exchange or math.isnan(done.predicted)):
         figures["predicted_worst_margin_db"] = -done.predicted * DB_PER_NEPER
     return figures

@@ -10,11 +10,21 @@ import numpy as np
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.between import candidates
 from pwmsim.bench.demands import STILL, Demands, Params, describe
-from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like, side_by_side, weights
+from pwmsim.bench.draft import RIPPLE_ERROR
+from pwmsim.bench.points import (
+    PROBING_PULSES,
+    OperatingRange,
+    Point,
+    Visit,
+    regular_like,
+    side_by_side,
+    weights,
+)
 from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
 from pwmsim.bench.tour import Tour
 from pwmsim.circuit.lisn import PORTS
+from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.outcome import Outcome
 from pwmsim.errors import InputError
 from pwmsim.methods.programmed.measures import Goal, Measure, of_signal, ripple
@@ -22,12 +32,12 @@ from pwmsim.methods.programmed.problem import LIMITED
 from pwmsim.methods.programmed.reading import DB_PER_NEPER, WorstReading
 from pwmsim.methods.programmed.task import Task, required_mask
 from pwmsim.pattern import Pattern
-from pwmsim.spectrum import Floats
+from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.simulation import Simulation
 
 _BETWEEN = 40
 _LEAST_BAND = 12  # times the switching frequency
-_HEARD_DB = 8.0
+_HEARD_DB, _SPARE_DB = 8.0, 0.3
 T = TypeVar("T")
 
 
@@ -42,9 +52,12 @@ class RangeModel:
         What is limited: the main signal's ``power`` and ``ripple``, and the ``ripple of`` any probe.
     top : float
         The frequency in Hz above which nothing comes near the worst.
+    exchange : Exchange or None
+        The filter behind which the goal is judged, if that is not the bench's.
     """
 
-    def __init__(self, task: Task, bench: Bench, demands: Demands) -> None:
+    def __init__(self, task: Task, bench: Bench, demands: Demands, exchange: Exchange | None = None) -> None:
+        self.exchange, self._margins = exchange, dict[Simulation, float]()
         self.task, self.bench, self.demands, layout = task, bench, demands, task.layout
         circuit = bench.require_setup("a design for corners or limits").circuit
         self.plain = regular_like(layout.frequency, layout.duty)
@@ -74,11 +87,12 @@ class RangeModel:
             )
         self.span = self.regular.tour.span
 
-    def probe(self) -> None:
+    def probe(self, pulses: int = PROBING_PULSES) -> None:
         """Learn from an irregular pattern at the nominal point and each corner."""
         self.bench.progress("ngspice, probing the corners", None)
         self.learn(
-            side_by_side(self.span.probed, [visit.point for visit in self.regular.values]), 2 * _HEARD_DB
+            side_by_side(lambda visit: self.span.probed(visit.point, pulses), self.regular.values),
+            2 * _HEARD_DB,
         )
 
     def tried(self, pattern: Pattern, thrifty: bool = False) -> Outcome:
@@ -93,9 +107,18 @@ class RangeModel:
         """Judge the visits of a tour."""
         values = {}
         for visit, margin in tour.margins.items():
+            if self.exchange and visit.simulation not in self._margins:
+                self._margins[visit.simulation] = self.exchange.margin(visit.simulation)
+            margin = self._margins.get(visit.simulation, margin)
             goal = -margin / DB_PER_NEPER if self.task.objective == "receiver" else self._line_ratio(visit)
             values[visit] = np.r_[goal, np.log(self.ratios(visit)) - self.allowed(visit.point)]
         return Outcome(tour, values)
+
+    def suffices(self, found: Outcome) -> bool:
+        """Tell whether a pattern for a designed filter does all that is asked of it."""
+        if not (self.exchange and found.kept):
+            return False
+        return bool(-found.worst[0] * DB_PER_NEPER >= required_mask(self.bench).margin_db + _SPARE_DB)
 
     def hunted(self, found: Outcome) -> Outcome:
         """Return an outcome with the worst points between the corners."""
@@ -115,14 +138,14 @@ class RangeModel:
 
     def figures(self, found: Outcome) -> dict[str, float | str]:
         """Return what the user is told of an outcome: all are the worst over its points."""
-        goal, plain = float(found.worst[0]), float(self.regular.worst[0])
-        figures: dict[str, float | str] = {"largest_line_ratio": math.exp(goal)}
+        figures: dict[str, float | str] = {"largest_line_ratio": math.exp(found.worst[0])}
         if self.task.objective == "receiver":
+            own, plain = (min(each.tour.margins.values()) for each in (found, self.regular))
             figures = {
-                "worst_margin_db": -goal * DB_PER_NEPER,
-                "regular_worst_margin_db": -plain * DB_PER_NEPER,
+                "worst_margin_db": own,
+                "regular_worst_margin_db": plain,
+                "margin_gain_db": own - plain,
             }
-            figures["margin_gain_db"] = (plain - goal) * DB_PER_NEPER
         ratios = np.max([self.ratios(visit) for visit in found.values], axis=0).tolist()
         names = [f"{name}_ratio" for name in self.task.limits] + [
             f"{p}_ripple_ratio" for p in self.demands.limits
@@ -138,14 +161,15 @@ class RangeModel:
         ]
 
     def allowed(self, point: Point) -> Floats:
-        """Return the logarithm of each greatest ratio to regular PWM at a point."""
+        """Return the logarithm of each greatest ratio to regular PWM at a point, less a draft's error."""
         assert point.regular
         own = [
             (limit.against(point.regular).allowed or math.inf)
             / self._size(f"ripple of {probe}", point.regular)
             for probe, limit in self.demands.limits.items()
         ]
-        return np.log([*self.task.limits.values(), *own])
+        allowed = np.log([*self.task.limits.values(), *own])
+        return allowed - np.clip(allowed / 2, 0, RIPPLE_ERROR) * (point.bench.draft_scale > 1)
 
     def learn(self, visits: Sequence[Visit], heard_db: float = _HEARD_DB) -> None:
         """Add runs to the responses at their points, and set `top` by what is heard in them."""
@@ -182,7 +206,14 @@ class RangeModel:
         """Return the responses at the anchors up to `top`, for patterns of `count` pulses."""
         top = self._reach if self.task.objective == "lines" else required_mask(self.bench).reach(self.top)
         top = min(self._reach, max(top, _LEAST_BAND * self.span.frequency))
-        return [model.up_to(top).response(count) for model in self._models]
+        found = [model.up_to(top).response(count) for model in self._models]
+        return [replace(each, gains=self._exchanged(each.gains, each.spacing)) for each in found]
+
+    def _exchanged(self, rows: Complexes, spacing: float) -> Complexes:
+        if self.exchange:
+            rows, ports = rows.copy(), list(self._ports)
+            rows[ports] = self.exchange.lines(rows[ports], spacing)
+        return rows
 
     def corrected(self, responses: Sequence[Response], last: Outcome) -> tuple[list[Response], Floats]:
         """Return the anchors' responses made exact at the `last` runs, and the measures' errors there.
@@ -193,7 +224,7 @@ class RangeModel:
         for at, (model, true) in enumerate(zip(self._models, last.at(self.anchors), strict=True)):
             if not np.isnan(true[0]):
                 record, response = model.records[-1], responses[at]
-                lines = record.phasors[:, : response.lines]
+                lines = self._exchanged(record.phasors[:, : response.lines], response.spacing)
                 plain = response(np.r_[(rises := np.arange(record.count)), rises + response.duty])[0]
                 exact[at] = response.through(record.edges, lines)
                 errors[at] = [m(lines, math.inf)[0] - m(plain, math.inf)[0] for m in self.measures.values()]

@@ -1,4 +1,4 @@
-"""A programmed pattern and a filter found together on the converter's models, with no run behind a filter.
+"""A programmed pattern and a filter found together on the converter's models.
 
 Taking turns alone ends early, as each is the best for the other. So a turn asks the filter for too little,
 lets the pattern make up for it, and keeps the pair if the filter that this pattern needs is smaller.
@@ -13,20 +13,24 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands
+from pwmsim.bench.points import PROBING_PULSES
 from pwmsim.bench.response import Response
 from pwmsim.bench.terminals import Noise
+from pwmsim.codesign.exchange import Exchange
+from pwmsim.codesign.filter_loop import behind
 from pwmsim.codesign.range_loop import range_problem
 from pwmsim.codesign.range_model import RangeModel
 from pwmsim.emi.bands import tunings
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
-from pwmsim.filters.search import search_filter
+from pwmsim.filters.search import least_filter
 from pwmsim.methods.programmed.search import explore, follow
 from pwmsim.methods.programmed.task import Task
 from pwmsim.spectrum import Floats
 
 _FIRST_HOPE_DB, _RETREAT_DB, _NEXT_HOPE_DB = 12.0, 4.0, 0.5
 _SPARE_DB = 0.5  # for the clock's ticks, and the points between the corners
+_RESERVE = 0.03  # of each limit, as the filter moves the ripple a little
 _HEARD_DB, _LEAST_BAND = 8.0, 12  # under the worst reading; times the switching frequency
 
 
@@ -46,8 +50,8 @@ class _Filtered(RangeModel):
         self, task: Task, bench: Bench, demands: Demands, known: Filter, plain: Sequence[Noise]
     ) -> None:
         super().__init__(task, bench, demands)
-        self.probe()
-        self.terminals, self.known = [noise.terminals for noise in plain], known if known.elements else None
+        self.probe(max(task.layout.count, PROBING_PULSES))
+        self.terminals, self.known = [noise.terminals for noise in plain], known
         self.top = self.holds = plain[0].holds
         self.whole, self.through = super().responses(task.layout.count), Filter()
 
@@ -64,9 +68,8 @@ class _Filtered(RangeModel):
         found, ports = [], list(self._ports)
         for whole, terminals in zip(self.whole, self.terminals, strict=True):
             cut = whole.up_to(int(terminals.emi.reach(self.top) / whole.spacing))
-            gain, gains = terminals.port_gain(self.through, self.known, cut.frequency), cut.gains.copy()
-            gain = terminals.weights @ gain @ np.linalg.pinv(terminals.weights)
-            gains[ports] = np.einsum("fpq,qef->pef", gain, gains[ports])
+            gains = cut.gains.copy()
+            gains[ports] = Exchange(terminals, self.known, self.through).lines(gains[ports], cut.spacing)
             found.append(replace(cut, gains=gains))
         return found
 
@@ -76,13 +79,13 @@ class _Filtered(RangeModel):
         found = []
         for whole, terminals, to_edges in zip(self.whole, self.terminals, layout.to_edges, strict=True):
             ports = np.linalg.pinv(terminals.weights) @ whole(to_edges @ sequence)[0][list(self._ports)]
-            sources = terminals.sources(ports, self.known, whole.frequency)
+            sources = terminals.sources(ports, self.known.if_any, whole.frequency)
             found.append(Noise(terminals, 1 / whole.spacing, sources, self.holds))
         return found
 
     def best(self, start: Floats | None) -> Floats:
         """Return the best sequence at the anchors, near `start` if there is one."""
-        problem = range_problem(self, None).among(range(len(self.anchors)))
+        problem = range_problem(self, None).among(range(len(self.anchors))).holding_back(_RESERVE)
         if start is not None:
             return follow(problem, start).sequence
         progress = partial(self.bench.progress, "searching the pattern through the filter")
@@ -94,14 +97,15 @@ def sketch(
 ) -> tuple[Floats, Filter]:
     """Return a sequence and the smallest filter that it is predicted to need.
 
-    `bench` has the filter `known` in, and `plain` are the sources there under regular PWM, at the nominal
-    point and the corners.
+    `plain` are the sources under regular PWM behind the filter `known`, at the nominal point and the corners.
+    The responses are identified behind the first filter hoped for, whose resonance shapes the ripple.
     """
-    model, tried = _Filtered(task, bench, demands, known, plain), set[Filter]()
+    first = least_filter(plain, options, -(hope := _FIRST_HOPE_DB))
+    known = first.if_any or known
+    model, tried = _Filtered(task, behind(bench, known), demands, known, plain), set[Filter]()
 
-    def turn(noises: Sequence[Noise], hope_db: float, last: _Pair | None) -> _Pair | None:
-        """Return the pair that grows from a filter which falls so far short for `noises`, if it is better."""
-        hoped = search_filter(noises, options, -hope_db).filter
+    def turn(hoped: Filter, last: _Pair | None) -> _Pair | None:
+        """Return the pair that grows from a filter which falls short so far, if it is better."""
         if last and (hoped in tried or hoped.volume_cm3 >= last.filter.volume_cm3):
             return None
         tried.add(hoped)
@@ -109,14 +113,14 @@ def sketch(
         model.behind(replace(hoped, drift=min(options.drifts)), last.noises if last else plain)
         own = model.noises(sequence := model.best(last.sequence if last else None))
         bench.progress("searching the filter for that pattern", None)
-        found = search_filter(own, options, _SPARE_DB).filter
+        found = least_filter(own, options, _SPARE_DB, hoped)
         pair = _Pair(sequence, own, found, found.volume_cm3 <= hoped.volume_cm3)
         return pair if not last or found.volume_cm3 < last.filter.volume_cm3 else None
 
-    best = turn(plain, hope := _FIRST_HOPE_DB, None)
+    best = turn(first, None)
     assert best
     while not best.as_hoped and (hope := hope - _RETREAT_DB) > 0:
-        best = turn(plain, hope, best) or best
-    while better := turn(best.noises, _NEXT_HOPE_DB, best):
+        best = turn(least_filter(plain, options, -hope), best) or best
+    while better := turn(least_filter(best.noises, options, -_NEXT_HOPE_DB, best.filter), best):
         best = better
     return best.sequence, best.filter

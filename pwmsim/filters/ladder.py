@@ -4,7 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from pwmsim.spectrum import Complexes, Floats
 
 TRACK = 1e-3
 """Ohms of copper in each line, at the supply's side."""
+_MOST_KEPT = 50_000  # frequencies
 _PREFIXES = {"x": "CX", "y": "CY", "inductor": "L", "choke": "LC"}
 
 
@@ -150,6 +151,11 @@ class Filter:
         return sum(element.y_capacitance for element in self.elements)
 
     @property
+    def if_any(self) -> "Filter | None":
+        """None without elements: then not even its tracks are put in."""
+        return self if self.elements else None
+
+    @property
     def has_common_mode_parts(self) -> bool:
         """Whether it has a choke or Y capacitors."""
         return any(element.kind in ("y", "choke") for element in self.elements)
@@ -193,5 +199,14 @@ class Filter:
 
     def chain(self, frequency: Floats) -> Complexes:
         """Return the matrix of `Network.chain`."""
-        start = np.tile(np.eye(4, dtype=complex), (frequency.size, 1, 1))
-        return deque(self.walk(frequency, start), maxlen=1).pop()
+        chain = _chain if frequency.size <= _MOST_KEPT else _chain.__wrapped__
+        return chain(self, frequency.astype(float).tobytes())
+
+
+@lru_cache(maxsize=3)  # all operating points ask for the same three drifts
+def _chain(ladder: Filter, hertz: bytes) -> Complexes:
+    frequency = np.frombuffer(hertz)
+    start = np.tile(np.eye(4, dtype=complex), (frequency.size, 1, 1))
+    matrix = deque(ladder.walk(frequency, start), maxlen=1).pop()
+    matrix.flags.writeable = False
+    return matrix

@@ -21,6 +21,7 @@ HIGHEST_RESONANCE = 10e6
 """Hz. Above it the parts' own resonances, and the layout, rule."""
 _BINS_PER_DECADE, _IMPEDANCES_PER_DECADE = 10, 14
 _FAR_DB = 50.0  # a reading so far under the limit may be the receiver's floor
+_NEAR_DB = 10.0  # tunings with more to spare need not be read
 _RIPPLE = 0.05  # of the supply's voltage
 Tuning = tuple[int, float, int]
 """The number of an operating point, the parts' drift, and the number of a tuning."""
@@ -82,10 +83,12 @@ class Problem:
         return Moves(ranges[:, 0].copy(), ranges[:, 1] * np.array(free or True))
 
     def scans(self, candidate: Filter) -> dict[tuple[int, float], Floats]:
-        """Return the margins in dB over all tunings, for each operating point and drift."""
+        """Return the margins in dB over all tunings, for each operating point and drift; inf if far off."""
         if candidate not in self._scans:
             self._scans[candidate] = {
-                (point, drift): noise.margins(replace(candidate, drift=drift) if candidate.elements else None)
+                (point, drift): noise.margins(
+                    replace(candidate, drift=drift).if_any, self.required + _NEAR_DB
+                )
                 for point, noise in enumerate(self.noises)
                 for drift in (self.options.drifts if candidate.elements else self.options.drifts[:1])
             }

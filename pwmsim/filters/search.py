@@ -72,11 +72,8 @@ def search_filter(
     A `favoured` filter is returned if it does too, and no other is much smaller.
     The same input gives the same filter. Raises `NoFilter` if there is none.
     """
-    problem = Problem(noises, options, max(noise.terminals.emi.margin_db for noise in noises), favoured)
-    if problem.margin(Filter()) >= problem.required:
+    if (problem := _posed(noises, options, spare_db, favoured)).margin(Filter()) >= problem.required:
         return _design(problem, problem.none, Filter())
-    problem.required += spare_db
-    problem.learn(problem.none)
     textbook = _textbook(problem)
     known = _if_it_does(problem, favoured)
     starts, volume = [each for each in (textbook, known) if each is not None], problem.stock.volume
@@ -86,6 +83,27 @@ def search_filter(
     if known is not None and volume[best].sum() >= WORTH_A_RUN * volume[known].sum():
         best = min(starts, key=lambda each: volume[each].sum())
     return _design(problem, best, None if textbook is None else problem.filter(textbook))
+
+
+def least_filter(
+    noises: Sequence[Noise], options: FilterOptions, spare_db: float, start: Filter | None = None
+) -> Filter:
+    """Return the same more quickly, without the textbook's; it is no larger than a `start` that does."""
+    if (problem := _posed(noises, options, spare_db, start)).margin(Filter()) >= problem.required:
+        return Filter()
+    best = _least(problem, _if_it_does(problem, start), _ALL, _RUNS)
+    return search_filter(noises, options, spare_db).filter if best is None else problem.filter(best)
+
+
+def _posed(
+    noises: Sequence[Noise], options: FilterOptions, spare_db: float, offered: Filter | None
+) -> Problem:
+    """Return the problem with its first rows. No spare margin is asked of a converter that passes bare."""
+    problem = Problem(noises, options, max(noise.terminals.emi.margin_db for noise in noises), offered)
+    if problem.margin(Filter()) < problem.required:
+        problem.required += spare_db
+        problem.learn(problem.none)
+    return problem
 
 
 def _if_it_does(problem: Problem, candidate: Filter | None) -> Integers | None:

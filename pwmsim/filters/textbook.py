@@ -51,10 +51,8 @@ def _corner(problem: Problem, signs: tuple[float, float], stages: int) -> float:
         ports = noise.ports(None)
         mode = np.array([signs]) @ ports if len(ports) == 2 else ports * (signs[1] < 0)
         needed = problem.required - noise.read(mode)
-        for frequency, decibels in zip(
-            tunings(noise.ceilings[0])[needed > 0], needed[needed > 0], strict=True
-        ):
-            lowest = min(lowest, corner_for(frequency, decibels, stages))
+        corners = tunings(noise.ceilings[0])[needed > 0] * 10 ** (-needed[needed > 0] / (40 * stages))
+        lowest = corners.min(initial=lowest)
     return lowest
 
 

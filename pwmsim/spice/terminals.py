@@ -32,16 +32,25 @@ class _Switch(NamedTuple):
 
 
 def survey(
-    engine: Engine, progress: Progress, setup: Setup, rerun: str, period: float, step: float, sweep: str
+    engine: Engine,
+    progress: Progress,
+    setup: Setup,
+    rerun: str,
+    period: float,
+    step: float,
+    sweep: str,
+    scale: float,
 ) -> tuple[Floats, Complexes, Waveform, Waveform]:
     """Return the converter's mean admittance over `sweep`, and one period of the supply's volts and amperes.
 
-    `rerun` is a simulation's netlist, which is repeated at the step limit `step` (s) for its states. The
-    converter alone is linearised in each, with every switch and diode as it stands at that instant.
+    `rerun` is a simulation's netlist, which is repeated for its states: at the step limit `step` (s), and
+    with ngspice's own steps `scale` times as long as in a full run. The converter
+    alone is linearised in each, with every switch and diode as it stands at that instant.
     """
     assert setup.lisn and (tran := _TRAN.search(rerun))
     end, step = float(tran[1]), max(step, float(tran[2]))
     text = rerun.replace(tran[0], f".tran {step:.6g} {end:.15g} 0 {step:.6g}")
+    text = re.sub(r"(?<=method=gear trtol=)\S+", lambda own: f"{max(float(own[0]), scale**2):g}", text)
     engine.load(re.sub(r"(?m)^\.meas .*\n", "", text))
     engine.command("run")
     results = Results(engine)
