@@ -15,7 +15,8 @@ SCALES = (4, 2)
 MEAN_ERROR, RIPPLE_ERROR = 0.0005, 0.01
 """The shares by which a draft's regulated mean and limited ripples are taken to be off."""
 _ERROR_DB = 0.25
-_TOLERANCE, _PROBING_TOLERANCE = 6e-3, 0.02  # long steps shake the state by more than a full run's tolerance
+JUDGED, PROBING, SOURCES = 6e-3, 0.02, 0.05
+"""How far a draft settles: one that is judged, one for the edge responses, and one for the noise alone."""
 _MOST_PERIODS, _MOST_CYCLES = 12, 400
 _drafts: WeakSet[Simulation] = WeakSet()
 
@@ -28,17 +29,14 @@ def may_draft(bench: Bench) -> bool:
 
 
 def drafted(
-    bench: Bench, pattern: Pattern, run: Callable[[Bench], Simulation], probing: bool = False
+    bench: Bench, pattern: Pattern, run: Callable[[Bench], Simulation], tolerance: float = JUDGED
 ) -> Simulation | None:
-    """Return the `run` at the bench's draft steps, if it has any and the run settles soon at them.
-
-    A `probing` run only feeds a model that later runs correct, so it need not settle as far.
-    """
+    """Return the `run` at the bench's draft steps, if it has any and the run settles soon at them."""
     if bench.draft_scale == 1:
         return None
     rough = bench.with_settings(
         step_scale=bench.draft_scale * bench.settings.step_scale,
-        tolerance=_PROBING_TOLERANCE if probing else _TOLERANCE,
+        tolerance=tolerance,
         max_periods=max(_MOST_PERIODS, _MOST_CYCLES // round(pattern.period * pattern.switching_frequency)),
     )
     try:

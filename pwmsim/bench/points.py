@@ -14,7 +14,7 @@ import numpy as np
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.demands import Corners, Params, describe
-from pwmsim.bench.draft import MEAN_ERROR, SCALES, drafted, is_draft, may_draft, stands_in
+from pwmsim.bench.draft import JUDGED, MEAN_ERROR, PROBING, SCALES, drafted, is_draft, may_draft, stands_in
 from pwmsim.bench.port_model import probing_pattern
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import mains_cycle
@@ -101,11 +101,13 @@ class OperatingRange:
     """The points of `corners` for patterns with the mean frequency and duty of `like`.
 
     Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts
-    once `allow_drafts` has found that these will do. If it is only `probing`, its patterns' runs feed models.
+    once `allow_drafts` has found that these will do. Those of spread patterns settle to `tolerance`.
     """
 
-    def __init__(self, bench: Bench, corners: Corners | None, like: Pattern, probing: bool = False) -> None:
-        self._probing = probing
+    def __init__(
+        self, bench: Bench, corners: Corners | None, like: Pattern, tolerance: float = JUDGED
+    ) -> None:
+        self._tolerance = tolerance
         self.bench = bench = replace(bench, draft_scale=1)
         self.corners = corners or Corners({})
         self._circuit = bench.require_setup("a range of operation").circuit
@@ -132,17 +134,17 @@ class OperatingRange:
                 return
 
     def simulate(
-        self, bench: Bench, pattern: Pattern, warm: Simulation | None = None, probing: bool = False
+        self, bench: Bench, pattern: Pattern, warm: Simulation | None = None, tolerance: float = 0.0
     ) -> Simulation:
         """Return the run of `pattern` on the bench of a point: a draft, if one is allowed and settles."""
         run = partial(self.in_full, pattern=pattern, warm=warm)
-        probing = probing or (self._probing and is_spread(pattern))
-        return drafted(bench, pattern, run, probing) or run(bench)
+        tolerance = tolerance or (self._tolerance if is_spread(pattern) else JUDGED)
+        return drafted(bench, pattern, run, tolerance) or run(bench)
 
-    def probed(self, point: Point, pulses: int = PROBING_PULSES) -> Visit:
+    def probed(self, point: Point) -> Visit:
         """Return the run of an irregular pattern, from which the edge responses follow."""
-        pattern = probing_pattern(pulses, self.frequency, point.duty or 0.0)
-        return Visit(point, pattern, self.simulate(point.bench, pattern, point.regular, probing=True))
+        pattern = probing_pattern(PROBING_PULSES, self.frequency, point.duty or 0.0)
+        return Visit(point, pattern, self.simulate(point.bench, pattern, point.regular, PROBING))
 
     def in_full(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the run at the bench's own steps. The last one like it is the best start."""

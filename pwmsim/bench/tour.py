@@ -11,7 +11,7 @@ from pwmsim.bench.between import MarginModel, least_known
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.costs import cost_findings, limit_findings, limit_use, ripples
 from pwmsim.bench.demands import Demands, Params, describe
-from pwmsim.bench.draft import RIPPLE_ERROR, margin_error
+from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, margin_error
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like, side_by_side
 from pwmsim.bench.refinement import refined
@@ -34,7 +34,7 @@ class Tour:
     """A pattern's runs at the nominal point and the corners, and then at any other point.
 
     It is compared with regular PWM at its own mean frequency and duty, or at those of `like`. Unless
-    `at_corners`, it begins with the nominal point alone. A `probing` tour only feeds models.
+    `at_corners`, it begins with the nominal point alone. Its drafts settle to `tolerance`.
 
     Attributes
     ----------
@@ -51,9 +51,9 @@ class Tour:
         demands: Demands,
         like: Pattern | None = None,
         at_corners: bool = True,
-        probing: bool = False,
+        tolerance: float = JUDGED,
     ) -> None:
-        self.demands, self.span = demands, OperatingRange(bench, demands.corners, like or pattern, probing)
+        self.demands, self.span = demands, OperatingRange(bench, demands.corners, like or pattern, tolerance)
         self.law = ControlLaw(pattern) if self.span.corners.regulate else None
         self.nominal = self._first(pattern)
         self.margins: dict[Visit, float] = {self.nominal: _margin(self.nominal)}

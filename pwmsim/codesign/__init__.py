@@ -11,7 +11,8 @@ from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.dither_loop import tune_dither
 from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.loop import design_on_circuit
-from pwmsim.codesign.range_loop import design_over_range
+from pwmsim.codesign.range_loop import ModelKind, design_over_range
+from pwmsim.codesign.range_model import RangeModel
 from pwmsim.methods.base import Method
 from pwmsim.methods.programmed.keys import Programmed
 from pwmsim.methods.regular.keys import Dither
@@ -25,12 +26,12 @@ def design(
     bench: Bench,
     demands: Demands = _NOTHING,
     start: Pattern | None = None,
-    exchange: Exchange | None = None,
+    kind: ModelKind = RangeModel,
 ) -> Pattern:
     """Return a method's pattern: through a loop with ngspice if it asks for the circuit as its model.
 
     A programmed pattern's search begins at `start`, if that is one of as many subperiods.
-    With an `exchange` it is designed for that filter, and only until it passes.
+    It is optimized on a model of this `kind`.
     """
     if isinstance(method, Dither) and method.depth == "auto":
         return tune_dither(method, *_at_crest(bench, demands))
@@ -42,9 +43,9 @@ def design(
     if needed and method.duty_table:  # each row has a duty of its own, which no corner has
         demands = replace(demands, corners=None)
     bench, demands = _at_crest(bench, demands)
-    solve = partial(design_over_range, demands, exchange=exchange)
+    solve = partial(design_over_range, demands, kind=kind)
     return method.design(
-        bench, design_on_circuit if demands == _NOTHING and not exchange else solve, needed, start
+        bench, design_on_circuit if demands == _NOTHING and kind is RangeModel else solve, needed, start
     )
 
 

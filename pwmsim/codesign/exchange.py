@@ -1,5 +1,6 @@
 """One filter put in place of another on the models, as the receiver sees it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,13 @@ class Exchange:
     known: Filter
     through: Filter
 
-    def lines(self, inputs: Complexes, spacing: float) -> Complexes:
-        """Return the receiver's `inputs`, over (input, ..., harmonic of `spacing` Hz), behind `through`."""
-        frequency, weights = spacing * np.arange(1.0, inputs.shape[-1] + 1), self.terminals.weights
+    def rows(self, rows: Complexes, inputs: Sequence[int], spacing: float) -> Complexes:
+        """Return `rows` (signal, ..., harmonic of `spacing` Hz), the receiver's `inputs` behind `through`."""
+        frequency, weights = spacing * np.arange(1.0, rows.shape[-1] + 1), self.terminals.weights
         gain = self.terminals.port_gain(self.through.if_any, self.known.if_any, frequency)
-        return np.einsum("fpq,q...f->p...f", weights @ gain @ np.linalg.pinv(weights), inputs)
+        rows, gain = rows.copy(), weights @ gain @ np.linalg.pinv(weights)
+        rows[list(inputs)] = np.einsum("fpq,q...f->p...f", gain, rows[list(inputs)])
+        return rows
 
     def margin(self, simulation: Simulation) -> float:
         """Return a run's worst margin behind `through`, in dB."""

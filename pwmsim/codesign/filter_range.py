@@ -5,6 +5,7 @@ from functools import partial
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands, Params
+from pwmsim.bench.draft import JUDGED, SOURCES
 from pwmsim.bench.points import Visit
 from pwmsim.bench.ranges import Tour
 from pwmsim.bench.terminals import Noise, filtered_limit
@@ -25,7 +26,9 @@ class _RangeSurvey:
     between: list[Params] = field(default_factory=list)
 
     def __call__(self, designed: Filter, judged: bool) -> list[Visit]:
-        tour = Tour(behind(self.bench, designed), self.pattern, self.demands, probing=not judged)
+        tour = Tour(
+            behind(self.bench, designed), self.pattern, self.demands, tolerance=JUDGED if judged else SOURCES
+        )
         corners = [visit.point.params for visit in tour.margins]
         tour.visit(self.between)
         if judged and not tour.missed:

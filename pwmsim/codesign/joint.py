@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from pwmsim import codesign
 from pwmsim.bench.bench import Bench
@@ -14,7 +15,9 @@ from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.filter_loop import FilterResult, behind
 from pwmsim.codesign.filter_range import filter_over_range, first_look
-from pwmsim.codesign.sketch import sketch
+from pwmsim.codesign.for_filter import ForFilter
+from pwmsim.codesign.range_model import RangeModel
+from pwmsim.codesign.sketch import Sketch, sketch
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
 from pwmsim.filters.search import NoFilter, search_filter
@@ -47,18 +50,17 @@ def design_together(
     assert isinstance(method, Programmed | Dither)
     known, plain = first_look(bench, regular_like(method.frequency, method.duty), demands)
     regular_volume, on_mains = _volume(plain, options), design_bench(bench) is not bench
-    first = None
+    first, models = None, None
     if regular_volume == 0:
         expected = Filter()
     elif isinstance(method, Programmed) and method.task(bench).objective == "receiver" and not on_mains:
-        first, expected = _sketched(method, behind(bench, known), demands, options, known, plain)
+        first, (_, expected, models) = _sketched(method, behind(bench, known), demands, options, known, plain)
     else:
         expected = search_filter(plain, options, -_HOPE_DB).filter
-    sketched = first is not None
     for _ in range(_TURNS):
-        drifted = replace(expected, drift=min(options.drifts))
-        exchange = Exchange(plain[0].terminals, expected, drifted) if sketched else None
-        first = pattern = codesign.design(method, behind(bench, expected), demands, first, exchange)
+        exchange = Exchange(plain[0].terminals, expected, replace(expected, drift=min(options.drifts)))
+        kind = partial(ForFilter, exchange, known, models) if models else RangeModel
+        first = pattern = codesign.design(method, behind(bench, expected), demands, first, kind)
         start = expected if on_mains else known
         result = filter_over_range(bench, pattern, demands, options, start, favoured=expected)
         if result.filter == expected:
@@ -84,17 +86,16 @@ def _sketched(
     options: FilterOptions,
     known: Filter,
     plain: Sequence[Noise],
-) -> tuple[Pattern, Filter]:
-    """Return the `sketch` as a pattern to start from, and its filter."""
-    filters = []
+) -> tuple[Pattern, Sketch]:
+    """Return the `sketch` as a pattern to start from, and itself."""
+    found = []
 
     def solve(task: Task, bench: Bench, start: object) -> Design:
-        sequence, found = sketch(task, bench, demands, options, known, plain)
-        filters.append(found)
-        return Design(sequence, "sketched", {}, [], [])
+        found.append(sketch(task, bench, demands, options, known, plain))
+        return Design(found[0].sequence, "sketched", {}, [], [])
 
     alone = method.model_copy(update={"duty_table": []})
-    return alone.design(bench, solve, codesign.needed_duties(alone, bench, demands)), filters[0]
+    return alone.design(bench, solve, codesign.needed_duties(alone, bench, demands)), found[0]
 
 
 def _keeps_limits(bench: Bench, pattern: Pattern, demands: Demands) -> bool:

@@ -1,7 +1,7 @@
 """The co-design over ranges and under limits on any probe: one pattern for the worst of all points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,10 +9,8 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands, describe
-from pwmsim.bench.points import PROBING_PULSES
 from pwmsim.bench.response import mixed
 from pwmsim.bench.robustness import DUTY_SHARE
-from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.outcome import Outcome
 from pwmsim.codesign.range_model import RangeModel
 from pwmsim.errors import OptimizerError
@@ -33,6 +31,7 @@ _RESERVE_DB, _MOST_RESERVE = 0.1, 0.08  # more is held back where it costs this 
 _PROXIMAL_WEIGHTS = (0.0, 10.0, 60.0, 200.0, 200.0)
 _OFF_DUTY_DB = 1.0  # what a pattern without corners may lose, for free, at a duty that is a little off
 _EXCHANGES, _MISSED = 3, 0.02
+ModelKind = Callable[[Task, Bench, Demands], RangeModel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +44,10 @@ class _Round:
 
 
 def design_over_range(
-    demands: Demands, task: Task, bench: Bench, start: Floats | None, exchange: Exchange | None = None
+    demands: Demands, task: Task, bench: Bench, start: Floats | None, kind: ModelKind = RangeModel
 ) -> Design:
-    """Return the best sequence that ngspice has confirmed at the corners and between them.
-
-    With an `exchange` it is the first that keeps the limits, and the mask's margin behind that filter.
-    """
-    runs, model = bench.runs, RangeModel(task, bench, demands, exchange)
+    """Return the best sequence that ngspice has confirmed at the corners and between them."""
+    runs, model = bench.runs, kind(task, bench, demands)
     rounds, status = _rounds(model, start)
     plain = _Round(regular_sequence(task.layout), model.regular)
     confirmed = model.confirmed({each: each.found for each in (*rounds, plain)})
@@ -79,7 +75,7 @@ def design_over_range(
 def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]:
     """Design and simulate until a pattern keeps the limits everywhere and is what the model said."""
     rounds: list[_Round] = []
-    multipliers = np.ones(len(model.measures))
+    multipliers = np.full(len(model.measures), 0.0 if model.to_pass else 1.0)  # zero holds back the most
     if start is None:
         model.probe()
     else:
@@ -88,8 +84,6 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
         rounds.append(_Round(start, found := model.hunted(found) if model.suffices(found) else found))
         if model.suffices(found):
             return rounds, "converged"
-        if model.exchange:  # the sketch has made these runs, if its first filter stayed
-            model.probe(max(model.task.layout.count, PROBING_PULSES))
         model.learn(list(found.values))
     for number in range(MAX_ROUNDS):
         progress = partial(model.bench.progress, f"optimizing over the range, round {number + 1}")
@@ -191,6 +185,6 @@ def _exchanged(problem: Problem, cases: list[int], sequence: Floats, proximal_we
 
 def _figures(model: RangeModel, done: _Round) -> dict[str, float | str]:
     figures = model.figures(done.found)
-    if model.task.objective == "receiver" and not (model.exchange or math.isnan(done.predicted)):
+    if model.task.objective == "receiver" and not (model.to_pass or math.isnan(done.predicted)):
         figures["predicted_worst_margin_db"] = -done.predicted * DB_PER_NEPER
     return figures

@@ -12,7 +12,6 @@ from pwmsim.bench.between import candidates
 from pwmsim.bench.demands import STILL, Demands, Params, describe
 from pwmsim.bench.draft import RIPPLE_ERROR
 from pwmsim.bench.points import (
-    PROBING_PULSES,
     OperatingRange,
     Point,
     Visit,
@@ -24,7 +23,6 @@ from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
 from pwmsim.bench.tour import Tour
 from pwmsim.circuit.lisn import PORTS
-from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.outcome import Outcome
 from pwmsim.errors import InputError
 from pwmsim.methods.programmed.measures import Goal, Measure, of_signal, ripple
@@ -37,7 +35,7 @@ from pwmsim.spice.simulation import Simulation
 
 _BETWEEN = 40
 _LEAST_BAND = 12  # times the switching frequency
-_HEARD_DB, _SPARE_DB = 8.0, 0.3
+_HEARD_DB = 8.0
 T = TypeVar("T")
 
 
@@ -52,12 +50,13 @@ class RangeModel:
         What is limited: the main signal's ``power`` and ``ripple``, and the ``ripple of`` any probe.
     top : float
         The frequency in Hz above which nothing comes near the worst.
-    exchange : Exchange or None
-        The filter behind which the goal is judged, if that is not the bench's.
+    to_pass : bool
+        Whether a pattern `suffices` that keeps the mask's margin; else the best is sought.
     """
 
-    def __init__(self, task: Task, bench: Bench, demands: Demands, exchange: Exchange | None = None) -> None:
-        self.exchange, self._margins = exchange, dict[Simulation, float]()
+    to_pass = False
+
+    def __init__(self, task: Task, bench: Bench, demands: Demands) -> None:
         self.task, self.bench, self.demands, layout = task, bench, demands, task.layout
         circuit = bench.require_setup("a design for corners or limits").circuit
         self.plain = regular_like(layout.frequency, layout.duty)
@@ -87,11 +86,11 @@ class RangeModel:
             )
         self.span = self.regular.tour.span
 
-    def probe(self, pulses: int = PROBING_PULSES) -> None:
+    def probe(self) -> None:
         """Learn from an irregular pattern at the nominal point and each corner."""
         self.bench.progress("ngspice, probing the corners", None)
         self.learn(
-            side_by_side(lambda visit: self.span.probed(visit.point, pulses), self.regular.values),
+            side_by_side(self.span.probed, [visit.point for visit in self.regular.values]),
             2 * _HEARD_DB,
         )
 
@@ -106,19 +105,18 @@ class RangeModel:
     def outcome(self, tour: Tour) -> Outcome:
         """Judge the visits of a tour."""
         values = {}
-        for visit, margin in tour.margins.items():
-            if self.exchange and visit.simulation not in self._margins:
-                self._margins[visit.simulation] = self.exchange.margin(visit.simulation)
-            margin = self._margins.get(visit.simulation, margin)
+        for visit, simulated in tour.margins.items():
+            margin = self._margin(visit, simulated)
             goal = -margin / DB_PER_NEPER if self.task.objective == "receiver" else self._line_ratio(visit)
             values[visit] = np.r_[goal, np.log(self.ratios(visit)) - self.allowed(visit.point)]
         return Outcome(tour, values)
 
     def suffices(self, found: Outcome) -> bool:
-        """Tell whether a pattern for a designed filter does all that is asked of it."""
-        if not (self.exchange and found.kept):
-            return False
-        return bool(-found.worst[0] * DB_PER_NEPER >= required_mask(self.bench).margin_db + _SPARE_DB)
+        """Tell whether no better pattern is needed."""
+        return False
+
+    def _margin(self, visit: Visit, simulated: float) -> float:
+        return simulated
 
     def hunted(self, found: Outcome) -> Outcome:
         """Return an outcome with the worst points between the corners."""
@@ -176,12 +174,7 @@ class RangeModel:
         for visit in visits:
             point = visit.point
             if all(point.params != anchor.params for anchor in self.anchors):
-                assert point.regular and point.duty
-                phases = point.bench.wired().circuit.phases
-                model = PortModel(self.span.frequency, point.duty, self._signals, self._reach, phases=phases)
-                self._models.append(
-                    model.learning(regular_like(self.span.frequency, point.duty), point.regular)
-                )
+                self._models.append(self._first_model(point))
                 self.anchors.append(point)
             at = [anchor.params for anchor in self.anchors].index(point.params)
             model = replace(self._models[at], events=self._models[0].events)
@@ -193,6 +186,12 @@ class RangeModel:
             bar = min(np.nanmin(room) for room in rooms) + heard_db
             heard = max(s.frequency[room <= bar].max(initial=0) for s, room in zip(scans, rooms, strict=True))
             self.top = min(self._holds, max(1.1 * heard, _LEAST_BAND * self.span.frequency))
+
+    def _first_model(self, point: Point) -> PortModel:
+        assert point.regular and point.duty
+        phases = point.bench.wired().circuit.phases
+        model = PortModel(self.span.frequency, point.duty, self._signals, self._reach, phases=phases)
+        return model.learning(regular_like(self.span.frequency, point.duty), point.regular)
 
     def goal(self, count: int) -> Goal:
         """Return the goal up to `top`, for patterns of `count` pulses."""
@@ -207,12 +206,9 @@ class RangeModel:
         top = self._reach if self.task.objective == "lines" else required_mask(self.bench).reach(self.top)
         top = min(self._reach, max(top, _LEAST_BAND * self.span.frequency))
         found = [model.up_to(top).response(count) for model in self._models]
-        return [replace(each, gains=self._exchanged(each.gains, each.spacing)) for each in found]
+        return [replace(each, gains=self._as_judged(each.gains, each.spacing)) for each in found]
 
-    def _exchanged(self, rows: Complexes, spacing: float) -> Complexes:
-        if self.exchange:
-            rows, ports = rows.copy(), list(self._ports)
-            rows[ports] = self.exchange.lines(rows[ports], spacing)
+    def _as_judged(self, rows: Complexes, spacing: float) -> Complexes:
         return rows
 
     def corrected(self, responses: Sequence[Response], last: Outcome) -> tuple[list[Response], Floats]:
@@ -224,7 +220,7 @@ class RangeModel:
         for at, (model, true) in enumerate(zip(self._models, last.at(self.anchors), strict=True)):
             if not np.isnan(true[0]):
                 record, response = model.records[-1], responses[at]
-                lines = self._exchanged(record.phasors[:, : response.lines], response.spacing)
+                lines = self._as_judged(record.phasors[:, : response.lines], response.spacing)
                 plain = response(np.r_[(rises := np.arange(record.count)), rises + response.duty])[0]
                 exact[at] = response.through(record.edges, lines)
                 errors[at] = [m(lines, math.inf)[0] - m(plain, math.inf)[0] for m in self.measures.values()]

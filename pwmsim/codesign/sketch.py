@@ -13,11 +13,10 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands
-from pwmsim.bench.points import PROBING_PULSES
+from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
 from pwmsim.bench.terminals import Noise
 from pwmsim.codesign.exchange import Exchange
-from pwmsim.codesign.filter_loop import behind
 from pwmsim.codesign.range_loop import range_problem
 from pwmsim.codesign.range_model import RangeModel
 from pwmsim.emi.bands import tunings
@@ -32,6 +31,14 @@ _FIRST_HOPE_DB, _RETREAT_DB, _NEXT_HOPE_DB = 12.0, 4.0, 0.5
 _SPARE_DB = 0.5  # for the clock's ticks, and the points between the corners
 _RESERVE = 0.03  # of each limit, as the filter moves the ripple a little
 _HEARD_DB, _LEAST_BAND = 8.0, 12  # under the worst reading; times the switching frequency
+
+
+class Sketch(NamedTuple):
+    """A sequence, the smallest filter that it is predicted to need, and the models that say so."""
+
+    sequence: Floats
+    filter: Filter
+    models: dict[str, PortModel]
 
 
 class _Pair(NamedTuple):
@@ -50,10 +57,15 @@ class _Filtered(RangeModel):
         self, task: Task, bench: Bench, demands: Demands, known: Filter, plain: Sequence[Noise]
     ) -> None:
         super().__init__(task, bench, demands)
-        self.probe(max(task.layout.count, PROBING_PULSES))
+        self.probe()
         self.terminals, self.known = [noise.terminals for noise in plain], known
         self.top = self.holds = plain[0].holds
         self.whole, self.through = super().responses(task.layout.count), Filter()
+
+    @property
+    def by_point(self) -> dict[str, PortModel]:
+        """The anchors' models, by the text of their values."""
+        return {repr(point.params): model for point, model in zip(self.anchors, self._models, strict=True)}
 
     def behind(self, designed: Filter, noises: Sequence[Noise]) -> None:
         """Put a filter in, and listen only as high as `noises` come near their worst through it."""
@@ -65,11 +77,10 @@ class _Filtered(RangeModel):
         self.top = min(self.holds, max(1.1 * heard, _LEAST_BAND * self.span.frequency))
 
     def responses(self, count: int) -> list[Response]:
-        found, ports = [], list(self._ports)
+        found = []
         for whole, terminals in zip(self.whole, self.terminals, strict=True):
             cut = whole.up_to(int(terminals.emi.reach(self.top) / whole.spacing))
-            gains = cut.gains.copy()
-            gains[ports] = Exchange(terminals, self.known, self.through).lines(gains[ports], cut.spacing)
+            gains = Exchange(terminals, self.known, self.through).rows(cut.gains, self._ports, cut.spacing)
             found.append(replace(cut, gains=gains))
         return found
 
@@ -94,15 +105,13 @@ class _Filtered(RangeModel):
 
 def sketch(
     task: Task, bench: Bench, demands: Demands, options: FilterOptions, known: Filter, plain: Sequence[Noise]
-) -> tuple[Floats, Filter]:
-    """Return a sequence and the smallest filter that it is predicted to need.
+) -> Sketch:
+    """Return the pair that the turns end at.
 
-    `plain` are the sources under regular PWM behind the filter `known`, at the nominal point and the corners.
-    The responses are identified behind the first filter hoped for, whose resonance shapes the ripple.
+    `bench` has the filter `known` in, and `plain` are the sources there under regular PWM, at the nominal
+    point and the corners.
     """
-    first = least_filter(plain, options, -(hope := _FIRST_HOPE_DB))
-    known = first.if_any or known
-    model, tried = _Filtered(task, behind(bench, known), demands, known, plain), set[Filter]()
+    model, tried = _Filtered(task, bench, demands, known, plain), set[Filter]()
 
     def turn(hoped: Filter, last: _Pair | None) -> _Pair | None:
         """Return the pair that grows from a filter which falls short so far, if it is better."""
@@ -117,10 +126,10 @@ def sketch(
         pair = _Pair(sequence, own, found, found.volume_cm3 <= hoped.volume_cm3)
         return pair if not last or found.volume_cm3 < last.filter.volume_cm3 else None
 
-    best = turn(first, None)
+    best = turn(least_filter(plain, options, -(hope := _FIRST_HOPE_DB)), None)
     assert best
     while not best.as_hoped and (hope := hope - _RETREAT_DB) > 0:
         best = turn(least_filter(plain, options, -hope), best) or best
     while better := turn(least_filter(best.noises, options, -_NEXT_HOPE_DB, best.filter), best):
         best = better
-    return best.sequence, best.filter
+    return Sketch(best.sequence, best.filter, model.by_point)
