@@ -21,10 +21,8 @@ from pwmsim.spice.simulation import Simulation
 _ROUNDS, _AT_ONCE = 3, 2
 _SURPRISE_DB = 0.3  # a point that is predicted this far under the worst so far is worth a run
 _DOUBT_DB = 6.0
-_RIVAL_DB, _RIVAL_ERRORS = (
-    0.05,
-    3,
-)  # how near to the worst a draft is run in full; and times its measured error
+_RIVAL_ERRORS = 3  # a draft is run in full if it lies within so many of its measured errors of the worst
+_NEW_GROUND = 0.25  # of half a range: a point that is not predicted to be the worst must be this far from all
 _hunts: WeakKeyDictionary[Simulation, dict[str, tuple[list[list[Params]], dict[str, float]]]] = (
     WeakKeyDictionary()
 )
@@ -117,9 +115,12 @@ class Tour:
             if model:
                 self.span.bench.progress("hunting for the worst point between the corners", None)
                 model.learn(news)
-                bar = min(self.margins.values()) + (3 if number == 0 else -1) * _SURPRISE_DB
+                least = min(self.margins.values())
                 for margin, params in model.suspects(self.margins, _AT_ONCE):
-                    if margin < bar:
+                    doubt = (
+                        3 * _SURPRISE_DB if number == 0 and self._is_new(params, wanted) else -_SURPRISE_DB
+                    )
+                    if margin < least + doubt:
                         wanted.append(params)
                         self._predicted[repr(params)] = margin
             rounds.append(wanted)
@@ -127,6 +128,10 @@ class Tour:
                 break
             news = [visit for visit in visits if visit is self.worst]
         return rounds
+
+    def _is_new(self, params: Params, wanted: Sequence[Params]) -> bool:
+        where = self.span.corners.positions([params, *wanted, *(v.point.params for v in self.margins)])
+        return bool(abs(where[1:] - where[0]).max(axis=1).min() > _NEW_GROUND)
 
     @property
     def regulates(self) -> bool:
@@ -158,6 +163,7 @@ class Tour:
 
     def _worst_in_full(self) -> Visit:
         while drafts := [visit for visit in self.margins if visit.is_draft and self._decides(visit)]:
+            drafts = sorted(drafts, key=self.margins.__getitem__)[:_AT_ONCE]
             self.span.bench.progress("ngspice, the deciding points in full", None)
             full = side_by_side(lambda visit: self._at_step(visit, visit.point.bench), drafts)
             for draft, each in zip(drafts, full, strict=True):
@@ -167,7 +173,7 @@ class Tour:
         return self.worst
 
     def _decides(self, visit: Visit) -> bool:
-        bar = min(self.margins.values()) + _RIVAL_DB + _RIVAL_ERRORS * self._draft_error
+        bar = min(self.margins.values()) + _RIVAL_ERRORS * self._draft_error
         return self.margins[visit] <= bar or abs(limit_use(visit, self.demands.limits) - 1) < RIPPLE_ERROR
 
     def _at_step(self, visit: Visit, fine: Bench) -> Visit:

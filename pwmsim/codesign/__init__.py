@@ -9,7 +9,6 @@ from pwmsim.bench.points import OperatingRange, regular_like
 from pwmsim.bench.tour import Tour
 from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.dither_loop import tune_dither
-from pwmsim.codesign.exchange import Exchange
 from pwmsim.codesign.loop import design_on_circuit
 from pwmsim.codesign.range_loop import ModelKind, design_over_range
 from pwmsim.codesign.range_model import RangeModel

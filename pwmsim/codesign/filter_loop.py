@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
+from weakref import WeakKeyDictionary
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import Point as OperatingPoint
 from pwmsim.bench.points import Visit, side_by_side
 from pwmsim.bench.refinement import refined
-from pwmsim.bench.terminals import Noise, Supply, filtered_limit, identify_terminals
+from pwmsim.bench.terminals import Noise, Supply, Terminals, filtered_limit, identify_terminals
 from pwmsim.errors import InputError
 from pwmsim.filters.bill import FILTER_FILES, bill_of, netlist_text, parts_text
 from pwmsim.filters.bulk import steadying
@@ -20,6 +21,7 @@ from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
 from pwmsim.filters.search import WORTH_A_RUN, FilterDesign, NoFilter, search_filter
 from pwmsim.pattern import Pattern
+from pwmsim.spice.simulation import Simulation
 
 AGREEMENT_DB = 1.0
 """How far a predicted margin may lie from ngspice's."""
@@ -27,6 +29,7 @@ _ROUNDS = 5
 _EXACT_DB = 0.25  # models that were this near have nothing to learn from the runs
 _SPARE_DB = 0.15  # and as much again after each miss, so that a small error of the model costs no round
 _LEAST_POWER = 0.9  # of that drawn before: a converter that the filter starves is quiet, too
+_terminals: WeakKeyDictionary[Simulation, Terminals] = WeakKeyDictionary()
 Status = Literal["confirmed", "not needed", "not confirmed"]
 Point = tuple[Bench, Pattern]
 Survey = Callable[[Filter, bool], Sequence[Visit]]
@@ -197,8 +200,11 @@ def identified(visits: Sequence[Visit], known: Filter) -> tuple[Noise, ...]:
     """Return the converter's sources in each of these runs, which had the filter `known` in."""
 
     def noise(visit: Visit) -> Noise:
-        terminals = identify_terminals(visit.point.bench, visit.pattern, visit.simulation)
-        return terminals.noise(visit.simulation, known if known.elements else None)
+        terminals = _terminals.get(visit.simulation)
+        if terminals is None or terminals.emi is not visit.point.bench.emi:
+            terminals = identify_terminals(visit.point.bench, visit.pattern, visit.simulation)
+        _terminals[visit.simulation] = terminals
+        return terminals.noise(visit.simulation, known.if_any)
 
     visits[0].point.bench.progress("ngspice, the converter's impedance", None)
     return tuple(side_by_side(noise, visits))

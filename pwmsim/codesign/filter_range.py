@@ -23,12 +23,12 @@ class _RangeSurvey:
     bench: Bench
     pattern: Pattern
     demands: Demands
+    favoured: Filter | None = None
     between: list[Params] = field(default_factory=list)
 
     def __call__(self, designed: Filter, judged: bool) -> list[Visit]:
-        tour = Tour(
-            behind(self.bench, designed), self.pattern, self.demands, tolerance=JUDGED if judged else SOURCES
-        )
+        tolerance = JUDGED if judged or designed == self.favoured else SOURCES  # its runs are at hand
+        tour = Tour(behind(self.bench, designed), self.pattern, self.demands, tolerance=tolerance)
         corners = [visit.point.params for visit in tour.margins]
         tour.visit(self.between)
         if judged and not tour.missed:
@@ -61,14 +61,14 @@ def filter_over_range(
 ) -> FilterResult:
     """Return the smallest filter found for `pattern` at all points; see `surveyed_filter`."""
     start = _steadying(bench, pattern) if start is None else start
-    return surveyed_filter(_survey(bench, pattern, demands), options, start, favoured)
+    return surveyed_filter(_survey(bench, pattern, demands, favoured), options, start, favoured)
 
 
-def _survey(bench: Bench, pattern: Pattern, demands: Demands) -> Survey:
+def _survey(bench: Bench, pattern: Pattern, demands: Demands, favoured: Filter | None = None) -> Survey:
     filtered_limit(bench)
-    return (
-        _RangeSurvey(bench, pattern, demands) if demands.corners else partial(at_points, [(bench, pattern)])
-    )
+    if demands.corners:
+        return _RangeSurvey(bench, pattern, demands, favoured)
+    return partial(at_points, [(bench, pattern)])
 
 
 def _steadying(bench: Bench, pattern: Pattern) -> Filter:

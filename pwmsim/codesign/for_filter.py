@@ -42,9 +42,8 @@ class ForFilter(RangeModel):
         self._arrival = Exchange(exchange.terminals, probed, exchange.known)
         super().__init__(task, bench, demands)
 
-    def suffices(self, found: Outcome) -> bool:
-        needed = required_mask(self.bench).margin_db + _SPARE_DB
-        return found.kept and bool(-found.worst[0] * DB_PER_NEPER >= needed)
+    def surplus_db(self, found: Outcome) -> float:
+        return float(-found.worst[0] * DB_PER_NEPER) - required_mask(self.bench).margin_db - _SPARE_DB
 
     def _margin(self, visit: Visit, simulated: float) -> float:
         if visit.simulation not in self._margins:

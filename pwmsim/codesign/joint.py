@@ -13,7 +13,7 @@ from pwmsim.bench.terminals import Noise
 from pwmsim.bench.tour import Tour
 from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.exchange import Exchange
-from pwmsim.codesign.filter_loop import FilterResult, behind
+from pwmsim.codesign.filter_loop import AGREEMENT_DB, FilterResult, behind
 from pwmsim.codesign.filter_range import filter_over_range, first_look
 from pwmsim.codesign.for_filter import ForFilter
 from pwmsim.codesign.range_model import RangeModel
@@ -50,19 +50,20 @@ def design_together(
     assert isinstance(method, Programmed | Dither)
     known, plain = first_look(bench, regular_like(method.frequency, method.duty), demands)
     regular_volume, on_mains = _volume(plain, options), design_bench(bench) is not bench
-    first, models = None, None
+    first, drawn = None, None
     if regular_volume == 0:
         expected = Filter()
     elif isinstance(method, Programmed) and method.task(bench).objective == "receiver" and not on_mains:
-        first, (_, expected, models) = _sketched(method, behind(bench, known), demands, options, known, plain)
+        first, drawn = _sketched(method, behind(bench, known), demands, options, known, plain)
+        expected = drawn.filter
     else:
         expected = search_filter(plain, options, -_HOPE_DB).filter
     for _ in range(_TURNS):
         exchange = Exchange(plain[0].terminals, expected, replace(expected, drift=min(options.drifts)))
-        kind = partial(ForFilter, exchange, known, models) if models else RangeModel
+        kind = partial(ForFilter, exchange, known, drawn.models) if drawn else RangeModel
         first = pattern = codesign.design(method, behind(bench, expected), demands, first, kind)
-        start = expected if on_mains else known
-        result = filter_over_range(bench, pattern, demands, options, start, favoured=expected)
+        surveyed = partial(filter_over_range, bench, pattern, demands, options, favoured=expected)
+        result = (drawn and _as_foreseen(surveyed(expected), drawn.foresee(pattern))) or surveyed(known)
         if result.filter == expected:
             break
         if _keeps_limits(own := behind(bench, result.filter), pattern, demands):
@@ -70,6 +71,16 @@ def design_together(
             break
         expected = result.filter
     return pattern, replace(result, regular_volume_cm3=regular_volume)
+
+
+def _as_foreseen(result: FilterResult, foreseen: Sequence[Noise]) -> FilterResult | None:
+    """Return the result with the sketch's prediction in place of one from its own runs, if that holds.
+
+    It saves the pattern's runs without the filter, which give the better prediction.
+    """
+    margins = tuple(noise.margin(result.filter.if_any) for noise in foreseen)
+    found = replace(result, design=replace(result.design, margins_db=margins))
+    return found if found.disagreement_db <= AGREEMENT_DB else None
 
 
 def _volume(noises: Sequence[Noise], options: FilterOptions) -> float | None:

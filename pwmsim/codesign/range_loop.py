@@ -93,8 +93,8 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
         if start is None:
             descent = explore(problem.among(anchors), model.task.seed, progress)
             start, multipliers = descent.sequence, np.sum(descent.multipliers, axis=0)
-        cheap = np.minimum(_RESERVE_DB / DB_PER_NEPER / (multipliers + 1e-9), _MOST_RESERVE)
-        problem = problem.holding_back(np.maximum(cheap, _RESERVES[number]))
+        surplus = model.surplus_db(rounds[-1].found) if rounds else 0.0
+        problem = problem.holding_back(_reserve(number, multipliers, surplus))
         descent = made_to_rest(_exchanged(problem, anchors, start, _PROXIMAL_WEIGHTS[number]))
         start, multipliers = outcome(descent), np.sum(descent.multipliers, axis=0)
         if np.array_equal(start, regular_sequence(problem.layout)):
@@ -108,10 +108,19 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
                 float(expected.max() if model.span.corners.params else predicted),
             )
         rounds.append(_Round(start, found, predicted))
-        if _agrees(found, predicted) or model.suffices(found):
+        lost = model.surplus_db(found) < 0 <= surplus  # what an earlier pattern had is worth another round
+        if (_agrees(found, predicted) and not lost) or model.suffices(found):
             return rounds, "converged"
         model.learn(list(found.values))
     return rounds, "run limit"
+
+
+def _reserve(number: int, multipliers: Floats, surplus_db: float) -> Floats:
+    """Return the share of each limit to hold back: more where it costs little, or half a surplus at most."""
+    per_db = 1 / DB_PER_NEPER / (multipliers + 1e-9)
+    cheap = np.minimum(_RESERVE_DB * per_db, _MOST_RESERVE)
+    afforded = np.minimum(surplus_db / 2 * per_db, _MOST_RESERVE / 2**number)
+    return np.maximum(np.maximum(cheap, afforded), _RESERVES[number])
 
 
 def _agrees(found: Outcome, predicted: float) -> bool:

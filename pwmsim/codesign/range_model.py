@@ -111,9 +111,13 @@ class RangeModel:
             values[visit] = np.r_[goal, np.log(self.ratios(visit)) - self.allowed(visit.point)]
         return Outcome(tour, values)
 
+    def surplus_db(self, found: Outcome) -> float:
+        """Return by how much the goal is better than it has to be."""
+        return -math.inf
+
     def suffices(self, found: Outcome) -> bool:
         """Tell whether no better pattern is needed."""
-        return False
+        return found.kept and self.surplus_db(found) >= 0
 
     def _margin(self, visit: Visit, simulated: float) -> float:
         return simulated

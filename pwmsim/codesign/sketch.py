@@ -4,7 +4,7 @@ Taking turns alone ends early, as each is the best for the other. So a turn asks
 lets the pattern make up for it, and keeps the pair if the filter that this pattern needs is smaller.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.control_law import ControlLaw
 from pwmsim.bench.demands import Demands
 from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
@@ -25,6 +26,8 @@ from pwmsim.filters.limits import FilterOptions
 from pwmsim.filters.search import least_filter
 from pwmsim.methods.programmed.search import explore, follow
 from pwmsim.methods.programmed.task import Task
+from pwmsim.pattern import Pattern
+from pwmsim.pulses import edges_of
 from pwmsim.spectrum import Floats
 
 _FIRST_HOPE_DB, _RETREAT_DB, _NEXT_HOPE_DB = 12.0, 4.0, 0.5
@@ -34,11 +37,15 @@ _HEARD_DB, _LEAST_BAND = 8.0, 12  # under the worst reading; times the switching
 
 
 class Sketch(NamedTuple):
-    """A sequence, the smallest filter that it is predicted to need, and the models that say so."""
+    """A sequence, the smallest filter that it is predicted to need, and the models that say so.
+
+    `models` go by the text of their points' values; `foresee` gives the sources under any pattern.
+    """
 
     sequence: Floats
     filter: Filter
     models: dict[str, PortModel]
+    foresee: Callable[[Pattern], list[Noise]]
 
 
 class _Pair(NamedTuple):
@@ -87,9 +94,17 @@ class _Filtered(RangeModel):
     def noises(self, sequence: Floats) -> list[Noise]:
         """Return the converter's sources at each anchor under a sequence."""
         layout = replace(self.task.layout, judged=tuple(self.cases()[1][: len(self.anchors)]))
+        return self._under([to_edges @ sequence for to_edges in layout.to_edges])
+
+    def foresee(self, pattern: Pattern) -> list[Noise]:
+        """Return the same under a pattern, as it is regulated there."""
+        law = ControlLaw(pattern) if self.span.corners.regulate else None
+        return self._under([edges_of((law and law.at(p.duty or 0.0)) or pattern) for p in self.anchors])
+
+    def _under(self, edges: Sequence[Floats]) -> list[Noise]:
         found = []
-        for whole, terminals, to_edges in zip(self.whole, self.terminals, layout.to_edges, strict=True):
-            ports = np.linalg.pinv(terminals.weights) @ whole(to_edges @ sequence)[0][list(self._ports)]
+        for whole, terminals, own in zip(self.whole, self.terminals, edges, strict=True):
+            ports = np.linalg.pinv(terminals.weights) @ whole(own)[0][list(self._ports)]
             sources = terminals.sources(ports, self.known.if_any, whole.frequency)
             found.append(Noise(terminals, 1 / whole.spacing, sources, self.holds))
         return found
@@ -132,4 +147,4 @@ def sketch(
         best = turn(least_filter(plain, options, -hope), best) or best
     while better := turn(least_filter(best.noises, options, -_NEXT_HOPE_DB, best.filter), best):
         best = better
-    return Sketch(best.sequence, best.filter, model.by_point)
+    return Sketch(best.sequence, best.filter, model.by_point, model.foresee)
