@@ -7,6 +7,7 @@ it. Every figure is ngspice's, at the worst operating point found. Out come the 
 import argparse
 import tomllib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from rich.console import Console
@@ -37,7 +38,7 @@ def figures(result: pwmsim.Result) -> list[str]:
     return [summary["verdict"], f"{summary['emi']['worst_margin_db']:+.1f} dB", volume, f"x {ripple:.2f}"]
 
 
-def tables(results: dict[str, pwmsim.Result]) -> list[Table]:
+def shown(results: dict[str, pwmsim.Result]) -> list[Table]:
     """Return the three verdicts, and the parts of the last filter."""
     style: dict = {"title_justify": "left", "box": None}
     title = "CISPR 32 B with 6 dB to spare, at the worst point"
@@ -56,18 +57,16 @@ def tables(results: dict[str, pwmsim.Result]) -> list[Table]:
     return [verdicts, parts]
 
 
-def publish(results: dict[str, pwmsim.Result], out: Path, console: Console) -> None:
-    """Write the comparison, its figure and the timer's table, and print what was found."""
+def publish(results: dict[str, pwmsim.Result], out: Path) -> None:
+    """Write each result, their comparison with its figure, and the timer's table."""
+    for label, result in results.items():
+        result.save(out / FOLDERS[label])
     comparison = pwmsim.compare(results, out, title="From fail to pass on the forward converter")
     comparison.plot("comparison").savefig(out / "fail-to-pass.png", dpi=90)
-    best = out / FOLDERS[DESIGNED]
-    pwmsim.export(results[DESIGNED].pattern, "stm32", best / "pwm.h", clock="170 MHz")
-    console.print(*tables(results))
-    print(f"\nParts, filter and timer table: {best / 'parts.csv'}, filter.cir and pwm.h")
-    print(f"Their report: {best / 'report.html'}\nReport: {out / 'report.html'}")
+    pwmsim.export(results[DESIGNED].pattern, "stm32", out / FOLDERS[DESIGNED] / "pwm.h", clock="170 MHz")
 
 
-def staged(show: Callable[[str], None], title: str) -> Callable[[str, float | None], None]:
+def staged(show: Callable[[str], None]) -> Callable[[str, float | None], None]:
     """Return a progress callback that shows the stage, and what ngspice does in it."""
     stage = ""
 
@@ -75,7 +74,7 @@ def staged(show: Callable[[str], None], title: str) -> Callable[[str, float | No
         nonlocal stage
         detail = label == "ngspice" or label.startswith(("ngspice, period", "ngspice, finding"))
         stage = stage if detail else label
-        show(f"{title}: {stage}" + f" ({label})" * detail)
+        show(f"{DESIGNED}: {stage}" + f" ({label})" * detail)
 
     return progress
 
@@ -83,13 +82,26 @@ def staged(show: Callable[[str], None], title: str) -> Callable[[str, float | No
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "results" / "demo", help="the folder")
-    out, console, results = parser.parse_args().out, Console(markup=False, highlight=False), {}
-    with console.status("starting") as status:
-        for number, (label, study) in enumerate(studies().items(), 1):
-            progress = staged(status.update, title := f"{number} of 3, {label}")
-            results[label] = pwmsim.run(study, out / FOLDERS[label], progress=progress)
-            console.print(f"{title}: {', '.join(figures(results[label])[:2])}")
-    publish(results, out, console)
+    out, console, tables = parser.parse_args().out, Console(markup=False, highlight=False), studies()
+
+    def run(label: str, **options) -> pwmsim.Result:
+        result = pwmsim.run(tables[label], **options)
+        console.print(f"{label}: {', '.join(figures(result)[:2])}")
+        return result
+
+    with console.status("starting") as status, ThreadPoolExecutor(1) as pool:
+        waiting = {label: pool.submit(run, label) for label in (BARE, FILTERED)}
+        try:
+            best = run(DESIGNED, progress=staged(status.update))
+            results = {label: job.result() for label, job in waiting.items()} | {DESIGNED: best}
+        finally:
+            pool.shutdown(cancel_futures=True)
+        status.update("writing the reports")
+        publish(results, out)
+    console.print("", *shown(results))
+    folder = out / FOLDERS[DESIGNED]
+    print(f"\nParts, filter and timer table: {folder / 'parts.csv'}, filter.cir and pwm.h")
+    print(f"Their report: {folder / 'report.html'}\nReport: {out / 'report.html'}")
 
 
 if __name__ == "__main__":
