@@ -17,7 +17,7 @@ import pwmsim
 
 HERE = Path(__file__).parent
 STUDY = HERE / "starters" / "forward-filter.toml"
-BARE, FILTERED, DESIGNED = "no filter", "regular PWM, its filter", "pattern and filter together"
+BARE, FILTERED, DESIGNED = "no filter", "filter alone", "filter + pattern"
 FOLDERS = {BARE: "bare", FILTERED: "filtered", DESIGNED: "co-designed"}
 
 
@@ -63,7 +63,7 @@ def publish(results: dict[str, pwmsim.Result], out: Path) -> None:
         result.save(out / FOLDERS[label])
     comparison = pwmsim.compare(results, out, title="From fail to pass on the forward converter")
     comparison.plot("comparison").savefig(out / "fail-to-pass.png", dpi=90)
-    pwmsim.export(results[DESIGNED].pattern, "stm32", out / FOLDERS[DESIGNED] / "pwm.h", clock="170 MHz")
+    pwmsim.export(results[DESIGNED].pattern, "c", out / FOLDERS[DESIGNED] / "pwm.h", clock="170 MHz")
 
 
 def staged(show: Callable[[str], None]) -> Callable[[str, float | None], None]:
