@@ -27,7 +27,7 @@ LOWEST = 100.0
 """The admittance is known from this frequency up, in Hz."""
 MODES = np.array([[1, -1], [1, 1]]) / 2**0.5
 """From the lines (p, n) to the differential and the common mode; its transpose leads back."""
-_STEPS_PER_CYCLE = 400
+_STEPS_PER_CYCLE, _MOST_STEPS, _FEWEST_PER_CYCLE = 400, 100_000, 40
 _SLACK_DB = 10.0  # by which the bound on a reading mostly lies over it, at most
 
 
@@ -39,7 +39,10 @@ class FourPort(Protocol):
 
 @dataclass(frozen=True)
 class Supply:
-    """What the supply puts on a filter, in V, A and W. `frequency` is that of the mains in Hz, 0 for DC."""
+    """What the supply puts on a filter, in V, A and W. `frequency` is that of the mains in Hz, 0 for DC.
+
+    `unbalance` is the mean current that split rails return through their common, and so through a choke.
+    """
 
     voltage: float
     peak_voltage: float
@@ -47,15 +50,23 @@ class Supply:
     peak_current: float
     power: float
     frequency: float = 0.0
+    unbalance: float = 0.0
 
     @classmethod
-    def of(cls, volts: Waveform, amperes: Waveform) -> "Supply":
-        """Return the figures of one period; `voltage` and `current` are rms values."""
-        lines = np.abs(volts.fourier(np.arange(65)))
-        power = Waveform(volts.time, volts.values * amperes.values).mean
-        peaks = [float(np.abs(each.values).max()) for each in (volts, amperes)]
-        mains = float(f"{lines.argmax() / volts.duration:.3g}")
-        return cls(volts.rms, peaks[0], amperes.rms, peaks[1], power, mains)
+    def of(cls, rails: Sequence[tuple[Waveform, Waveform]]) -> "Supply":
+        """Return the figures of one period of each rail's volts and amperes; of those two as rms values."""
+        time, currents = rails[0][0].time, [amperes for _, amperes in rails]
+        across = Waveform(time, rails[0][0].values - sum(volts.values for volts, _ in rails[1:]))
+        lines = np.abs(across.fourier(np.arange(65)))
+        return cls(
+            across.rms,
+            float(np.abs(across.values).max()),
+            max(each.rms for each in currents),
+            max(float(np.abs(each.values).max()) for each in currents),
+            sum(Waveform(time, volts.values * amperes.values).mean for volts, amperes in rails),
+            float(f"{lines.argmax() / across.duration:.3g}"),
+            abs(sum(each.mean for each in currents)) * (len(rails) > 1),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,16 +237,22 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
     """Return the converter's terminals, from the run of `pattern` and one coarse period more."""
     emi, simulation, setup = filtered_limit(bench), simulation or bench.simulate(pattern), bench.wired()
     rate = pattern.switching_frequency
+    step = float(
+        np.clip(simulation.period * rate / _MOST_STEPS, 1 / _STEPS_PER_CYCLE, 1 / _FEWEST_PER_CYCLE) / rate
+    )
     sweep = f"dec 60 {LOWEST:g} {1.1 * max(emi.reach(), rate):.6g}"
-    frequency, matrix, volts, amperes = call(
+    frequency, matrices, rails = call(
         "terminals.survey",
         replace(setup, filters=()),
         simulation.netlist,
         simulation.period,
-        1 / (_STEPS_PER_CYCLE * rate),
+        step,
         sweep,
         bench.draft_scale,
         timeout=bench.settings.timeout,
         compatibility=setup.circuit.netlist.compatibility,
     )
-    return Terminals(emi, frequency, matrix, Supply.of(volts, amperes), rate)
+    shares = None
+    if (supply := Supply.of(rails)).frequency:  # a rectifier passes the noise only while it conducts
+        shares = np.abs(matrices[:, np.abs(frequency - emi.span[0]).argmin()] @ MODES[0] @ MODES[0]) + 1e-12
+    return Terminals(emi, frequency, np.average(matrices, axis=0, weights=shares), supply, rate)

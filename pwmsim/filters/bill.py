@@ -76,7 +76,7 @@ def bill_of(designed: Filter, noises: Sequence[Noise]) -> list[Item]:
                 tolerance=part.tolerance,
                 needed_voltage_v=None if element.kind == "inductor" else volts,
                 needed_current_a=amperes if element.in_series else amperes / element.count,
-                common_mode_current_a=float(common) if element.kind == "choke" else None,
+                common_mode_current_a=float(common) + supply.unbalance if element.kind == "choke" else None,
                 assumed_rated_voltage_v=rated if rated < np.inf else None,
                 resistance_ohm=part.resistance,
                 parasitic_inductance_h=part.inductance or None,

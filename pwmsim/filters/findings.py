@@ -12,6 +12,7 @@ from pwmsim.bench.terminals import MODES, FourPort, Noise, Terminals
 from pwmsim.circuit.network import Network, chain_of
 from pwmsim.filters.bill import Item, bill_of
 from pwmsim.filters.ladder import Filter
+from pwmsim.filters.parts import JOULES_PER_CM3
 from pwmsim.filters.search import FilterDesign
 from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.worker import call
@@ -20,7 +21,6 @@ from pwmsim.units import format_quantity
 _STANDARD = MODES.T @ np.diag([25.0, 100.0]) @ MODES  # 50 ohms between the lines, and from both to earth
 _LOWEST, _PER_DECADE = 1e3, 60
 _CHIP_WATTS = 0.25
-_JOULES_PER_CM3 = 0.5e-6  # B^2 / 2 mu at 0.2 T and a permeability of 7000, in a fifth of the volume
 _OMITS = (
     "The filter's parts do not couple by their fields, and its chokes neither saturate nor lose their "
     "balance, so a built filter falls short of the highest insertion losses. Its volume is an estimate."
@@ -104,7 +104,7 @@ def _saturation(items: Sequence[Item]) -> list[Check]:
         )
         for item in items
         if (amperes := item.common_mode_current_a)
-        and item.value * amperes**2 / 2 > _JOULES_PER_CM3 * item.estimated_volume_cm3
+        and item.value * amperes**2 / 2 > JOULES_PER_CM3 * item.estimated_volume_cm3
     ]
 
 

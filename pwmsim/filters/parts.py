@@ -15,6 +15,8 @@ KINDS = ("x", "y", "inductor", "choke")
 E3, E6 = (1.0, 2.2, 4.7), (1.0, 1.5, 2.2, 3.3, 4.7, 6.8)
 DERATING = 1.25
 """A part's DC voltage rating must be this many times the supply's peak."""
+JOULES_PER_CM3 = 0.5e-6
+"""What a choke's core holds: B^2 / 2 mu at 0.2 T and a permeability of 7000, in a fifth of the volume."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,13 @@ class Component:
         """Of the value."""
         return "F" if self.kind in "xy" else "H"
 
+    def saturates(self, amperes: float) -> bool:
+        """Return whether it is a choke, and this sum of its currents may be too much for its size."""
+        return self.kind == "choke" and self.value * amperes**2 / 2 > JOULES_PER_CM3 * self.volume_cm3
+
     def stands(self, supply: Supply) -> bool:
         """Return whether its ratings are enough for the supply."""
-        if supply.current > self.rated_current:
+        if supply.current > self.rated_current or self.saturates(supply.unbalance):
             return False
         if supply.frequency:
             return supply.voltage <= self.rated_mains

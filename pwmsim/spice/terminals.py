@@ -8,10 +8,11 @@ import numpy as np
 
 from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.dialects.equivalents import realize
+from pwmsim.circuit.feed import feed_of, node_name
 from pwmsim.circuit.netlist import GROUND, Netlist, spice_number, words
 from pwmsim.circuit.network import PINS, TERMINALS, Network
 from pwmsim.circuit.setup import Setup
-from pwmsim.errors import SimulationError
+from pwmsim.errors import InputError, SimulationError
 from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.deck import State, earth_node
 from pwmsim.spice.engine import Engine, Stalled
@@ -40,9 +41,10 @@ def survey(
     step: float,
     sweep: str,
     scale: float,
-) -> tuple[Floats, Complexes, Waveform, Waveform]:
-    """Return the converter's mean admittance over `sweep`, and one period of the supply's volts and amperes.
+) -> tuple[Floats, Complexes, list[tuple[Waveform, Waveform]]]:
+    """Return the converter's admittance at some instants, and one period of each rail's volts and amperes.
 
+    The admittance is over (instant, frequency of `sweep`, line, line).
     `rerun` is a simulation's netlist, which is repeated for its states: at the step limit `step` (s), and
     with ngspice's own steps `scale` times as long as in a full run. The converter
     alone is linearised in each, with every switch and diode as it stands at that instant.
@@ -58,9 +60,19 @@ def survey(
     time = np.array(engine.vector("time")[rows])
     if time[-1] < end - step:
         raise SimulationError(f"ngspice stopped at {time[-1]:.6g} s in repeating the settled period")
-    coil = next(part.name for part in setup.lisn.parts if part.name[0] == "L" and part.minus == "load_p")
-    probes = Probe("V", ("lisn_line_p", "lisn_line_n")), Probe("A", (f"llisn_{coil[1:]}",))
-    volts, amperes = (Waveform(time, results.read(probe, rows), probe.unit) for probe in probes)
+    feed, rails = feed_of(setup.circuit), []
+    for line in "pn" if feed.common else "p":
+        coils = [
+            part.name for part in setup.lisn.parts if part.name[0] == "L" and part.minus == f"load_{line}"
+        ]
+        if not coils:
+            raise InputError("a filter for split rails needs a LISN in each rail")
+        probes = (
+            Probe("V", (f"lisn_line_{line}", feed.common or "lisn_line_n")),
+            Probe("A", (f"llisn_{coils[0][1:]}",)),
+        )
+        volts, amperes = (Waveform(time, results.read(probe, rows), probe.unit) for probe in probes)
+        rails.append((volts, amperes))
     states = [results.state(end - period * (k * _STRIDE % 1)) for k in range(1, _INSTANTS + 1)]
     found, switches = [], _switches(engine)
     for state in states:
@@ -70,7 +82,7 @@ def survey(
             cause = str(stalled)
     if len(found) < len(states) / 2:
         raise SimulationError(f"ngspice cannot linearise the converter at its supply terminals: {cause}")
-    return found[0][0], np.mean([matrix for _, matrix in found], axis=0), volts, amperes
+    return found[0][0], np.array([matrix for _, matrix in found]), rails
 
 
 def network_admittance(
@@ -130,8 +142,7 @@ def _held(setup: Setup, state: State, switches: Sequence[_Switch]) -> tuple[list
     closed one gets a resistor.
     """
     circuit = setup.circuit
-    supply, *terminals = (word.lower() for word in circuit.netlist.source(str(circuit.supply))[:3])
-    netlist, earth = circuit.netlist.with_values({"lisn": 1}), earth_node(circuit)
+    feed, netlist, earth = feed_of(circuit), circuit.netlist.with_values({"lisn": 1}), earth_node(circuit)
 
     def volts(node: str) -> float:
         return state.get(f"v({node.lower()})", 0.0)
@@ -141,7 +152,9 @@ def _held(setup: Setup, state: State, switches: Sequence[_Switch]) -> tuple[list
         for name, parts in netlist.elements.items()
         if name[0] in "vi"
     }
-    lines = _opened(netlist.with_elements(steady | {supply: ["* the supply"]}))
+    lines = _opened(netlist.with_elements(steady | {name.lower(): ["* the supply"] for name in feed.sources}))
+    if feed.common and feed.common != node_name(earth):
+        lines.append(f"Rcommon {feed.common} {earth} 1 ac=1e-3")
     nodes = [key[2:-1] for key in state if key[0] == "v" and key[2:-1] not in GROUND]
     for number, node in enumerate(nodes):
         lines += [
@@ -151,7 +164,7 @@ def _held(setup: Setup, state: State, switches: Sequence[_Switch]) -> tuple[list
     for number, (ends, (plus, minus), threshold, ohms) in enumerate(switches):
         if volts(plus) - volts(minus) > threshold:
             lines.append(f"Rclosed{number} {' '.join(ends)} 1e12 ac={ohms:.12g}")
-    return lines, {node: volts(node) - volts(earth) for node in terminals}, earth
+    return lines, {node: volts(node) - volts(earth) for node in (feed.p, feed.n)}, earth
 
 
 def _opened(netlist: Netlist) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from cases import BUCK, REGULAR, own
+from cases import BUCK, CASES, REGULAR, own
 
 import pwmsim
 from pwmsim.bench.terminals import identify_terminals
@@ -56,6 +56,30 @@ def test_a_switch_inside_a_subcircuit_conducts_for_its_share_of_the_time(tmp_pat
     text = f"Chopper\nVs p 0 24\nVg g 0 0\nX1 p out g leg r=500\nRl out 0 1k\nCp out pe 1f\n{leg}.end\n"
     terminals = identify_terminals(bench_of(tmp_path, text), PATTERN)
     assert terminals.admittance(np.array([1e4]))[0, 0, 0] == pytest.approx(0.39 / 2000, rel=0.13)
+
+
+def test_split_rails_have_a_capacitor_each_and_no_choke_that_their_common_would_saturate():
+    study = load_study(CASES / "netlists/two-supplies.toml")
+    bench = replace(study.bench().with_settings(max_step=10e-9), emi=replace(study.bench().emi, margin_db=6))
+    terminals = identify_terminals(bench, pattern := study.method.design(bench))
+    own = np.diagonal(terminals.admittance(np.array([500e3]))[0])
+    assert own == pytest.approx([2j * np.pi * 500e3 * 47e-6] * 2, rel=0.01)
+    supply, load = terminals.supply, 5.96 / 8
+    assert supply.voltage == pytest.approx(60) and supply.power == pytest.approx(5.96 * load, rel=0.05)
+    assert (supply.current, supply.unbalance) == pytest.approx((0.6 * load, load), rel=0.02)
+    found = design_filter([(bench, pattern)], FilterOptions(stages=1))
+    assert found.status == "confirmed" and found.disagreement_db < 0.5
+    assert "choke" not in [element.kind for element in found.filter.elements]
+
+
+def test_a_rectifier_counts_as_it_is_while_it_conducts(tmp_path):
+    text = (CASES / "netlists/mains-rectifier.cir").read_text().replace("34 50)", "34 5k)")
+    text = text.replace("Cb in 0 2200u", "Cb in e 47u\nRe e 0 2")
+    bench = load_study(
+        {"circuit": own(tmp_path, text), "emi": EMI, "simulation": {"max_step": "25 ns"}}
+    ).bench()
+    terminals = identify_terminals(bench, pwmsim.design(**REGULAR | {"frequency": "100k"}))
+    assert 1 / terminals.admittance(np.array([150e3]))[0, 0, 0] == pytest.approx(2.1, rel=0.1)
 
 
 def test_ngspice_confirms_the_margin_that_was_predicted(result):
