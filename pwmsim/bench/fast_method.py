@@ -50,11 +50,7 @@ class FastRun:
 
 def fast_method(bench: Bench, pattern: Pattern) -> tuple[FastRun | None, list[Findings]]:
     """Return the fastest run that is accurate enough and its check; or no run, and why if one was tried."""
-    if not isinstance(bench.emi, EmissionLimit) or bench.emi.radiator or isinstance(bench, DrawnBench):
-        return None, []
-    if bench.settings.method == "full" or bench.has_run(pattern):
-        return None, []
-    if not is_long(pattern, bench.wired(), bench.settings_for(pattern)):
+    if not isinstance(bench.emi, EmissionLimit) or not _applies(bench, pattern):
         return None, []
     step = full_step(pattern, bench.wired(), bench.settings_for(pattern))[1]
     try:
@@ -76,6 +72,19 @@ def fast_method(bench: Bench, pattern: Pattern) -> tuple[FastRun | None, list[Fi
     return None, [
         Findings(notes=(f"The full method was taken, as the fast one is not accurate enough here: {why}.",))
     ]
+
+
+def unchecked(bench: Bench, pattern: Pattern) -> Bench:
+    """Return the bench for a run that only feeds a model: a long period takes the first pace."""
+    return bench.with_settings(pace=_PACES[0]) if _applies(bench, pattern) else bench
+
+
+def _applies(bench: Bench, pattern: Pattern) -> bool:
+    if not isinstance(bench.emi, EmissionLimit) or bench.emi.radiator or isinstance(bench, DrawnBench):
+        return False
+    if bench.settings.method == "full" or bench.has_run(pattern):
+        return False
+    return is_long(pattern, bench.wired(), bench.settings_for(pattern))
 
 
 def _confirmed(

@@ -8,6 +8,7 @@ from typing import Literal
 from weakref import WeakKeyDictionary
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.fast_method import unchecked
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import Point as OperatingPoint
 from pwmsim.bench.points import Visit, side_by_side
@@ -191,7 +192,8 @@ def at_points(points: Sequence[Point], designed: Filter, judged: bool) -> list[V
     """The `Survey` of fixed points."""
     visits = []
     for bare, pattern in points:
-        bench = refined(behind(bare, designed), pattern)[0] if judged else behind(bare, designed)
+        bench = behind(bare, designed)
+        bench = refined(bench, pattern)[0] if judged else unchecked(bench, pattern)
         visits.append(Visit(OperatingPoint({}, bench), pattern, bench.simulate(pattern)))
     return visits
 

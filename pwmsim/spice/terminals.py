@@ -16,6 +16,7 @@ from pwmsim.errors import InputError, SimulationError
 from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.deck import State, earth_node
 from pwmsim.spice.engine import Engine, Stalled
+from pwmsim.spice.rerun import run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress
@@ -53,8 +54,7 @@ def survey(
     end, step = float(tran[1]), max(step, float(tran[2]))
     text = rerun.replace(tran[0], f".tran {step:.6g} {end:.15g} 0 {step:.6g}")
     text = re.sub(r"(?<=method=gear trtol=)\S+", lambda own: f"{max(float(own[0]), scale**2):g}", text)
-    engine.load(re.sub(r"(?m)^\.meas .*\n", "", text))
-    engine.command("run")
+    run_again(engine, re.sub(r"(?m)^\.meas .*\n", "", text), step, end)
     results = Results(engine)
     rows = results.rows(end - period, end)
     time = np.array(engine.vector("time")[rows])

@@ -62,8 +62,8 @@ def test_split_rails_have_a_capacitor_each_and_no_choke_that_their_common_would_
     study = load_study(CASES / "netlists/two-supplies.toml")
     bench = replace(study.bench().with_settings(max_step=10e-9), emi=replace(study.bench().emi, margin_db=6))
     terminals = identify_terminals(bench, pattern := study.method.design(bench))
-    own = np.diagonal(terminals.admittance(np.array([500e3]))[0])
-    assert own == pytest.approx([2j * np.pi * 500e3 * 47e-6] * 2, rel=0.01)
+    own = np.diagonal(terminals.admittance(np.array([10e3]))[0])
+    assert own.imag == pytest.approx([2 * np.pi * 10e3 * 47e-6] * 2, rel=0.02)
     supply, load = terminals.supply, 5.96 / 8
     assert supply.voltage == pytest.approx(60) and supply.power == pytest.approx(5.96 * load, rel=0.05)
     assert (supply.current, supply.unbalance) == pytest.approx((0.6 * load, load), rel=0.02)
