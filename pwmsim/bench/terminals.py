@@ -4,7 +4,7 @@ At each frequency it feeds the currents ``j - Y v`` into the lines p and n, wher
 voltages against earth. The full matrix ``Y`` holds both modes and the conversion between them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -28,6 +28,7 @@ LOWEST = 100.0
 MODES = np.array([[1, -1], [1, 1]]) / 2**0.5
 """From the lines (p, n) to the differential and the common mode; its transpose leads back."""
 _STEPS_PER_CYCLE, _MOST_STEPS, _FEWEST_PER_CYCLE = 400, 100_000, 40
+_GRID = 10_000  # frequencies; over six decades they are 0.14 % apart
 _SLACK_DB = 10.0  # by which the bound on a reading mostly lies over it, at most
 
 
@@ -116,7 +117,7 @@ class Terminals:
 
     def sources(self, ports: Complexes, through: FourPort | None, frequency: Floats) -> Complexes:
         """Return the sources over (line, frequency) that put the volts `ports` (port, frequency) there."""
-        inverse = np.linalg.pinv(self.transfer(through, frequency), rcond=1e-12)
+        inverse = _smooth(lambda f: np.linalg.pinv(self.transfer(through, f), rcond=1e-12), frequency)
         return np.einsum("flp,pf->lf", inverse, ports)
 
     def port_gain(self, through: FourPort | None, known: FourPort | None, frequency: Floats) -> Complexes:
@@ -162,11 +163,12 @@ class Noise:
 
     def ports(self, through: FourPort | None) -> Complexes:
         """Return the peak volts at the receiver ports over (port, harmonic)."""
-        return np.einsum("fpl,lf->pf", _transfer(*self._both_sides, through, self.frequency), self.lines)
+        transfer = _smooth(lambda f: _transfer(*self._both_sides, through, f), self.frequency)
+        return np.einsum("fpl,lf->pf", transfer, self.lines)
 
     @cached_property
     def _both_sides(self) -> tuple[Complexes, Complexes, Complexes]:
-        return *self.terminals.lisn(self.frequency), self.terminals.admittance(self.frequency)
+        return *self.terminals.lisn(grid := _grid(self.frequency)), self.terminals.admittance(grid)
 
     def read(self, volts: Complexes, top: float = np.inf) -> Floats:
         """Return the least margin in dB of any detector and row of `volts` at each tuning to `top`."""
@@ -205,6 +207,19 @@ class Noise:
     def margin(self, through: FourPort | None) -> float:
         """Return the worst margin in dB, with a filter in."""
         return float(self.margins(through, -np.inf).min())
+
+
+def _grid(frequency: Floats) -> Floats:
+    return frequency if frequency.size <= 2 * _GRID else np.geomspace(frequency[0], frequency[-1], _GRID)
+
+
+def _smooth(matrices: Callable[[Floats], NDArray], frequency: Floats) -> Complexes:
+    """Return `matrices` at rising frequencies; for the many harmonics of a long period, interpolated."""
+    found = matrices(grid := _grid(frequency))
+    if grid is frequency:
+        return found
+    entries = [np.interp(frequency, grid, entry) for entry in found.reshape(grid.size, -1).T]
+    return np.array(entries, dtype=complex).T.reshape(-1, *found.shape[1:])
 
 
 def _transfer(

@@ -22,6 +22,7 @@ WORTH_A_RUN = 0.95
 """The share of a filter's volume under which another is worth simulating."""
 _RUNS, _STEPS = 12, 60_000
 _REPAIRS = 8
+_KEENNESS = (1, 6)  # on the limits: at the first, a bulky filter that gains few dB may lose against none
 _TEXTBOOK_TRIES = 30
 _ALL = np.ones(5)
 _PARTS_BIND = (
@@ -126,6 +127,14 @@ def _anneal(problem: Problem, moves: Moves, weights: Floats) -> Callable[..., tu
 
 def _least(problem: Problem, best: Integers | None, weights: Floats, runs: int) -> Integers | None:
     """Return the smallest of `best` and the outcomes of several runs that the whole scan bears out."""
+    for keenness in _KEENNESS:
+        if (best := _annealed(problem, best, keenness * weights, runs)) is not None:
+            return best
+        runs = max(runs // 2, 1)
+    return None
+
+
+def _annealed(problem: Problem, best: Integers | None, weights: Floats, runs: int) -> Integers | None:
     anneal = _anneal(problem, problem.moves(), weights)
     for seed in range(runs):
         polishing = best is not None and seed % 4 == 3
@@ -169,7 +178,10 @@ def _without(*limits: int) -> Floats:
 
 def _refusal(problem: Problem) -> NoFilter:
     """Return the error that gives the best margin, and each limit without which a filter is found."""
-    anneal, choice = _anneal(problem, problem.moves(), 20 * _without(MASK) + 1), problem.none
+    anneal, choice = (
+        _anneal(problem, problem.moves(), _KEENNESS[-1] * (20 * _without(MASK) + 1)),
+        problem.none,
+    )
     for seed in range(4):
         problem.learn(choice := anneal(choice, _STEPS // 2, 0.2 * bool(seed), seed)[0])
     nearest, mends = problem.filter(choice), dict(_mends(problem))

@@ -14,6 +14,7 @@ from pwmsim.codesign.filter_loop import design_filter
 from pwmsim.errors import InputError
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
+from pwmsim.filters.parts import available
 from pwmsim.filters.search import search_filter
 from pwmsim.report.filter import draw_insertion_loss, draw_schematic, has_schematic
 from pwmsim.study.spec import load_study
@@ -58,18 +59,26 @@ def test_a_switch_inside_a_subcircuit_conducts_for_its_share_of_the_time(tmp_pat
     assert terminals.admittance(np.array([1e4]))[0, 0, 0] == pytest.approx(0.39 / 2000, rel=0.13)
 
 
-def test_split_rails_have_a_capacitor_each_and_no_choke_that_their_common_would_saturate():
+def split_rails():
     study = load_study(CASES / "netlists/two-supplies.toml")
-    bench = replace(study.bench().with_settings(max_step=10e-9), emi=replace(study.bench().emi, margin_db=6))
-    terminals = identify_terminals(bench, pattern := study.method.design(bench))
+    bench = study.bench().with_settings(max_step=10e-9)
+    return replace(bench, emi=replace(bench.emi, margin_db=6)), study.method.design(bench)
+
+
+def test_split_rails_have_a_capacitor_each_and_no_choke_that_their_common_would_saturate():
+    terminals = identify_terminals(*split_rails())
     own = np.diagonal(terminals.admittance(np.array([10e3]))[0])
     assert own.imag == pytest.approx([2 * np.pi * 10e3 * 47e-6] * 2, rel=0.02)
     supply, load = terminals.supply, 5.96 / 8
     assert supply.voltage == pytest.approx(60) and supply.power == pytest.approx(5.96 * load, rel=0.05)
     assert (supply.current, supply.unbalance) == pytest.approx((0.6 * load, load), rel=0.02)
-    found = design_filter([(bench, pattern)], FilterOptions(stages=1))
-    assert found.status == "confirmed" and found.disagreement_db < 0.5
-    assert "choke" not in [element.kind for element in found.filter.elements]
+    assert {part.kind for part in available(supply)} == {"x", "y", "inductor"}
+
+
+@pytest.mark.slow
+def test_split_rails_get_a_bulky_filter_that_the_textbook_does_not_know():
+    found = design_filter([split_rails()], FilterOptions(max_y_capacitance=1e-6))
+    assert found.status == "confirmed" and found.disagreement_db < 0.5 and not found.design.textbook
 
 
 def test_a_rectifier_counts_as_it_is_while_it_conducts(tmp_path):
