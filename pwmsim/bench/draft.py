@@ -1,7 +1,10 @@
 """Drafts: runs at longer steps, for a design's rounds and for the points that are not the worst."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from weakref import WeakSet
+
+import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import STILL, ripple_of
@@ -14,10 +17,10 @@ SCALES = (4, 2)
 """The factors on all steps that are tried, in turn."""
 MEAN_ERROR, RIPPLE_ERROR = 0.0005, 0.01
 """The shares by which a draft's regulated mean and limited ripples are taken to be off."""
-_ERROR_DB = 0.25
+_ERROR_DB, _HEARD_DB = 0.25, 18.0
 JUDGED, PROBING, SOURCES = 6e-3, 0.02, 0.05
 """How far a draft settles: one that is judged, one for the edge responses, and one for the noise alone."""
-_MOST_PERIODS, _MOST_CYCLES = 12, 400
+_MOST_PERIODS, _MOST_CYCLES = 20, 400
 _drafts: WeakSet[Simulation] = WeakSet()
 
 
@@ -26,6 +29,25 @@ def may_draft(bench: Bench) -> bool:
     given = bench.settings
     chosen = given.max_step or given.tolerance or given.max_periods or given.start == "cold"
     return isinstance(bench.emi, EmissionLimit) and not chosen
+
+
+def with_drafts(bench: Bench, plain: Pattern, full: Simulation) -> Bench:
+    """Return the bench with drafts at one operating point, if the `full` run of regular PWM allows them.
+
+    It does not if the top of the band comes near the worst reading, as a pattern's gain there rests on the
+    phases of ringing, which longer steps move.
+    """
+    emi = bench.emi
+    if not (may_draft(bench) and isinstance(emi, EmissionLimit)) or full.mains or not full.periodic:
+        return bench
+    scan = emi.scan(full)
+    room = np.fmin.reduce(emi.mask.limits(scan.frequency) - scan.highest)
+    heard = scan.frequency[room <= np.fmin.reduce(room) + _HEARD_DB].max(initial=0)
+    for rough in (replace(bench, draft_scale=s) for s in SCALES if s * heard <= full.max_frequency):
+        draft = drafted(rough, plain, lambda longer: longer.simulate(plain, full))
+        if draft and stands_in(rough, plain, full, draft, None, ()):
+            return rough
+    return bench
 
 
 def drafted(
@@ -47,11 +69,12 @@ def drafted(
     return draft if draft.periodic and len(draft.solver) == 1 else None
 
 
-def draft_or_full(bench: Bench, pattern: Pattern, warm: Simulation | None) -> Simulation:
+def draft_or_full(
+    bench: Bench, pattern: Pattern, warm: Simulation | None, tolerance: float = JUDGED
+) -> Simulation:
     """Return a draft, or else the full run."""
-    return drafted(bench, pattern, lambda rough: rough.simulate(pattern, warm)) or bench.simulate(
-        pattern, warm
-    )
+    draft = drafted(bench, pattern, lambda rough: rough.simulate(pattern, warm), tolerance)
+    return draft or bench.simulate(pattern, warm)
 
 
 def is_draft(simulation: Simulation) -> bool:

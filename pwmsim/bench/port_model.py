@@ -43,10 +43,15 @@ class PortModel:
     events: tuple[Event, ...] = ()
     phases: tuple[float, ...] = ()
 
+    def record(self, pattern: Pattern, simulation: Simulation) -> Record:
+        """Return what the model takes from a run."""
+        return Record(
+            edges_of(pattern), np.array([simulation.phasors(each, self.top) for each in self.signals])
+        )
+
     def learning(self, pattern: Pattern, simulation: Simulation) -> "PortModel":
         """Return the model that also knows this run."""
-        phasors = np.array([simulation.phasors(weights, self.top) for weights in self.signals])
-        records = (*self.records, Record(edges_of(pattern), phasors))
+        records = (*self.records, self.record(pattern, simulation))
         events = (
             find_events(records, self.duty, self.phases)
             if len(records) == 2 and not self.events

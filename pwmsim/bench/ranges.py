@@ -8,11 +8,13 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.control_law import has_duty, is_spread
 from pwmsim.bench.costs import cost_findings, limit_findings
 from pwmsim.bench.demands import Demands, Params
+from pwmsim.bench.draft import may_draft, with_drafts
 from pwmsim.bench.findings import Check, Findings
-from pwmsim.bench.points import OperatingRange, Point, Visit, side_by_side
+from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like, side_by_side
 from pwmsim.bench.robustness import robustness_findings
 from pwmsim.bench.tour import Tour
 from pwmsim.bench.trial import try_pattern
+from pwmsim.circuit.mains import mains_cycle
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
@@ -26,12 +28,9 @@ def try_range(
     As from `try_pattern`, there is no simulation if the pattern alone already fails.
     """
     if demands.corners is None or any(stage.checks for stage in bench.screen(pattern)):
-        simulation, stages = try_pattern(bench, pattern)
-        return (
-            bench,
-            simulation,
-            stages + (_at_one_point(bench, pattern, simulation, demands) if simulation else []),
-        )
+        simulation, stages = try_pattern(bench := _for_its_checks(bench, pattern), pattern)
+        stages += _at_one_point(bench, pattern, simulation, demands) if simulation else []
+        return bench, simulation, stages
     tour = Tour(bench, pattern, demands)
     tour.hunt()
     worst = tour.worst_refined()
@@ -43,6 +42,22 @@ def try_range(
     )
 
 
+def _for_its_checks(bench: Bench, pattern: Pattern) -> Bench:
+    """Return the bench with drafts for the further runs of a spread pattern's verdict, if they will do."""
+    if not (is_spread(pattern) and may_draft(bench)) or any(stage.checks for stage in bench.screen(pattern)):
+        return bench
+    span = OperatingRange(bench, None, pattern)
+    plain = regular_like(span.frequency, span.nominal.duty or 0.0)
+    try:
+        return (
+            bench
+            if mains_cycle(bench.wired().circuit, plain)
+            else with_drafts(bench, plain, span.in_full(bench, plain))
+        )
+    except PwmsimError:
+        return bench
+
+
 def _at_one_point(bench: Bench, pattern: Pattern, simulation: Simulation, demands: Demands) -> list[Findings]:
     span = OperatingRange(bench, None, pattern)
     if not is_spread(pattern):
@@ -50,7 +65,7 @@ def _at_one_point(bench: Bench, pattern: Pattern, simulation: Simulation, demand
         return [limit_findings([Visit(point, pattern, simulation)], demands.limits)]
     bench.progress("ngspice, regular PWM to compare with", None)
     try:
-        visit, stages = Visit(span.with_regular(simulation), pattern, simulation), []
+        visit, stages = Visit(replace(span.with_regular(simulation), bench=bench), pattern, simulation), []
     except PwmsimError as error:
         visit = Visit(span.nominal, pattern, simulation)
         stages = [Findings(checks=(Check("ripple", None, f"The run of regular PWM failed: {error}."),))]

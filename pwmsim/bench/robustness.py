@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pwmsim.bench.control_law import ControlLaw
+from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import Visit, regular_like, side_by_side
@@ -34,7 +35,7 @@ def robustness_findings(nominal: Visit) -> Findings:
         (regular_like(shifted.switching_frequency, duty), regular),
     ]
     try:
-        own, plain = side_by_side(lambda run: off.simulate(*run), runs)
+        own, plain = side_by_side(lambda run: draft_or_full(off, *run), runs)
     except PwmsimError as error:
         return Findings(
             checks=(Check(_NAME, None, f"The run with everything a little off failed: {error}."),)

@@ -1,12 +1,14 @@
 """A simulation held against routes that do not simulate its pattern, and what they leave unchecked."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from pwmsim.bench import identified, reading_agreement
 from pwmsim.bench.agreement import Agreement
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.circuit.model import ModelLimit, Prediction
@@ -53,13 +55,12 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
     missed = {c.name: c for c in route.findings.checks if c.passed is False and c.name in route.fitted}
     if not missed or bench.assumed:
         return route
-    if bench.draft_scale > 1:  # the miss may be the drafts'
-        return second_route(replace(bench, draft_scale=1), pattern, simulation)
+    in_full = partial(second_route, replace(bench, draft_scale=1), pattern, simulation)
     try:
         other = _control(pattern)
-        control = _compared(bench, other, run := bench.simulate(other, simulation))
+        control = _compared(bench, other, run := draft_or_full(bench, other, simulation))
     except PwmsimError:
-        return route
+        return in_full() if bench.draft_scale > 1 else route
     told = {c.name: c.value for c in control.findings.checks if c.name in missed and c.value}
     alike = {name for name, own in told.items() if own >= _OWN_SHARE * (missed[name].value or 0)}
     for signal, figures in route.findings.summary.get("agreement", {}).items():
@@ -76,6 +77,9 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
         )
         for name in alike
     }
+    failing = {check.name for check in control.findings.checks if check.passed is False}
+    if bench.draft_scale > 1 and missed.keys() - (alike & failing):  # the miss may be the drafts'
+        return in_full()
     summary = dict(route.findings.summary)
     if "agreement" in summary:
         summary["agreement"] = {

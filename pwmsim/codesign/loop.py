@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.draft import is_draft
 from pwmsim.codesign.caps import what_caps_the_gain
 from pwmsim.codesign.trials import Trial, Trials
 from pwmsim.errors import OptimizerError, PwmsimError
@@ -38,11 +39,17 @@ class _Attempt:
 
 def design_on_circuit(task: Task, bench: Bench, start: Floats | None) -> Design:
     """Return the best sequence that ngspice has confirmed, which is never worse than regular PWM."""
-    trials, layout = Trials(task, bench), task.layout
+    trials, layout = Trials(task, bench, drafts=True), task.layout
     attempts, status, why = _attempts(trials, start)
-    allowed = [attempt for attempt in attempts if trials.keeps_limits(attempt.trial)]
-    better = [attempt for attempt in allowed if attempt.trial.goal < trials.regular.goal]
-    best = min(better, key=lambda attempt: (attempt.error_db > _AGREED_DB, attempt.trial.goal), default=None)
+    best = _best(trials, attempts)
+    trials.end_drafts()
+    if best and is_draft(best.trial.simulation):
+        full = replace(best, trial=trials.in_full(best.trial, layout.pattern(best.sequence)))
+        attempts[attempts.index(best)] = full
+        if not trials.keeps_limits(full.trial) or full.error_db > max(best.error_db, _AGREED_DB):
+            more, status, why = _attempts(trials, full.sequence, full)
+            attempts += more
+    best = _best(trials, [attempt for attempt in attempts if not is_draft(attempt.trial.simulation)])
     sequence = best.sequence if best else regular_sequence(layout)
     trial = best.trial if best else trials.run(layout.pattern(sequence)) if layout.clock else trials.regular
     if not trials.keeps_limits(trial):
@@ -69,15 +76,28 @@ def design_on_circuit(task: Task, bench: Bench, start: Floats | None) -> Design:
     return Design(sequence, status, figures, notes, _history(trials, attempts))
 
 
-def _attempts(trials: Trials, start: Floats | None) -> tuple[list[_Attempt], str, str]:
+def _best(trials: Trials, attempts: list[_Attempt]) -> _Attempt | None:
+    allowed = [attempt for attempt in attempts if trials.keeps_limits(attempt.trial)]
+    better = [attempt for attempt in allowed if attempt.trial.goal < trials.regular.goal]
+    return min(better, key=lambda attempt: (attempt.error_db > _AGREED_DB, attempt.trial.goal), default=None)
+
+
+def _attempts(
+    trials: Trials, start: Floats | None, near: _Attempt | None = None
+) -> tuple[list[_Attempt], str, str]:
     """Design and simulate until a pattern keeps the limits and is what the model said.
 
-    Return the attempts, the status, and what went wrong if that is not ``converged``.
+    Return the attempts, the status, and what went wrong if that is not ``converged``. They may go on `near`
+    an earlier one.
     """
     task, layout = trials.task, trials.task.layout
     attempts: list[_Attempt] = []
     problem, proximal_weight = trials.problem().holding_back(_FIRST_RESERVE), 0.0
-    while len(trials.done) < MAX_RUNS - bool(layout.clock):  # regular PWM on the clock may need a run
+    most = MAX_RUNS - bool(layout.clock)  # regular PWM on the clock may need a run
+    if near:
+        problem, proximal_weight = _corrected(trials, near, np.ones(len(task.limits))), _PROXIMAL_WEIGHT
+        most = max(most, len(trials.done) + 2)
+    while len(trials.done) < most:
         progress = partial(trials.bench.progress, f"optimizing for ngspice run {len(trials.done) + 1}")
         progress(None)
         descent = (
@@ -88,7 +108,7 @@ def _attempts(trials: Trials, start: Floats | None) -> tuple[list[_Attempt], str
         try:
             start = outcome(made_to_rest(descent))
         except PwmsimError as error:
-            if not attempts:
+            if not (attempts or near):
                 raise
             return (
                 attempts,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.draft import JUDGED, PROBING, draft_or_full, is_draft, with_drafts
 from pwmsim.bench.identify import Record, probing_sequence
 from pwmsim.bench.port_model import PortModel
 from pwmsim.circuit.lisn import PORTS
@@ -17,8 +18,8 @@ from pwmsim.methods.programmed.reading import WorstReading
 from pwmsim.methods.programmed.task import Task, required_mask
 from pwmsim.pattern import Pattern
 from pwmsim.pulses import regular
+from pwmsim.spice.simulation import Simulation
 
-_PROBING_TOLERANCE = 0.02
 _STILL = 1e-9  # V or A
 
 
@@ -37,12 +38,16 @@ class Trial:
     record: Record
     goal: float
     sizes: Mapping[str, float]
+    simulation: Simulation
 
 
 class Trials:
-    """Runs regular PWM and a probing pattern on a bench, and then whatever is tried."""
+    """Runs regular PWM and a probing pattern on a bench, and then whatever is tried.
 
-    def __init__(self, task: Task, bench: Bench) -> None:
+    With `drafts` they have longer steps where these will do, until `in_full`.
+    """
+
+    def __init__(self, task: Task, bench: Bench, drafts: bool = False) -> None:
         self.task, self.bench, layout = task, bench, task.layout
         circuit = bench.require_setup("pattern.model = 'circuit' (unlike 'filter')").circuit
         self.main = circuit.main
@@ -57,6 +62,8 @@ class Trials:
         )
         self.goal = self.goal_for(layout.count)
         self.done: list[Trial] = []
+        self._plain, self._last = plain, bench.simulate(plain)
+        self._drafts = with_drafts(bench, plain, self._last) if drafts else bench
         self.regular = self.run(plain)
         if self.regular.sizes["ripple"] < _STILL:
             raise InputError(
@@ -64,7 +71,7 @@ class Trials:
                 "put first in circuit.probes the signal whose lines, power and ripple matter"
             )
         # The probing run only feeds the model, so it need not wait for the last of the output's drift.
-        rough = bench.with_settings(tolerance=bench.settings.tolerance or _PROBING_TOLERANCE)
+        rough = self._drafts.with_settings(tolerance=bench.settings.tolerance or PROBING)
         probing = layout.nearest(probing_sequence(layout.count, layout.duty))
         self.run(layout.pattern(probing), rough)
 
@@ -78,17 +85,36 @@ class Trials:
 
     def run(self, pattern: Pattern, bench: Bench | None = None) -> Trial:
         """Simulate and judge `pattern`, and keep it for the model."""
-        simulation = (bench or self.bench).simulate(pattern)
-        self.model = self.model.learning(pattern, simulation)
-        record = self.model.records[-1]
+        bench = bench or self._drafts
+        warm = self._last if self._drafts.draft_scale > 1 else None
+        self._last = draft_or_full(bench, pattern, warm, bench.settings.tolerance or JUDGED)
+        self.model = self.model.learning(pattern, self._last)
+        self.done.append(self._judged(self.model.records[-1], self._last))
+        return self.done[-1]
+
+    def end_drafts(self) -> None:
+        """Take the full step from here on, and for regular PWM."""
+        self._drafts = self.bench
+        self.regular = self.in_full(self.regular, self._plain)
+
+    def in_full(self, trial: Trial, pattern: Pattern) -> Trial:
+        """Return the `trial` of a pattern at the full step. It takes a draft's place."""
+        if not is_draft(trial.simulation):
+            return trial
+        simulation = self.bench.simulate(pattern, trial.simulation)
+        self.done[at := self.done.index(trial)] = self._judged(
+            self.model.record(pattern, simulation), simulation
+        )
+        return self.done[at]
+
+    def _judged(self, record: Record, simulation: Simulation) -> Trial:
         main = simulation.waveforms[self.main]
         sizes = {
             "largest_line": np.abs(record.phasors[0]).max(),
             "power": main.ac_rms**2,
             "ripple": np.ptp(main.values),
         }
-        self.done.append(Trial(record, self.goal_for(record.count)(record.phasors, math.inf)[0], sizes))
-        return self.done[-1]
+        return Trial(record, self.goal_for(record.count)(record.phasors, math.inf)[0], sizes, simulation)
 
     def ratios(self, trial: Trial) -> dict[str, float]:
         """Return a trial's sizes against regular PWM's."""
