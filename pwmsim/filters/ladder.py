@@ -17,6 +17,8 @@ TRACK = 1e-3
 """Ohms of copper in each line, at the supply's side."""
 _MOST_KEPT = 50_000  # frequencies
 _PREFIXES = {"x": "CX", "y": "CY", "inductor": "L", "choke": "LC"}
+_ESL_CORNER = 2 * np.pi * 1e9
+"""In rad/s, above which a capacitor's ESL is a resistance. Else it rings with stray picofarads."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Element:
         part, s = self.component, 2j * np.pi * frequency
         value = part.value * part.retained * (1 + part.tolerance * np.asarray(drift))
         if not self.in_series:
-            each = part.resistance + s * part.inductance + 1 / (s * value)
+            each = part.resistance + s * part.inductance / (1 + s / _ESL_CORNER) + 1 / (s * value)
             shape = np.eye(2) if self.kind == "y" else [[1, -1], [-1, 1]]
             return np.multiply.outer(1 / (self.damping + each / self.count), shape)
         across = 1 / part.loss + s * part.capacitance
@@ -116,7 +118,8 @@ class Element:
             *([(f"R{name}", self.damping)] if self.damping else []),
         ]
         nodes = [first, *(f"{name.lower()}_{k}" for k in range(1, len(chain))), last]
-        return [Part(each, nodes[k], nodes[k + 1], size) for k, (each, size) in enumerate(chain)]
+        loss = Part(f"R{name}_eddy", nodes[2], nodes[3], _ESL_CORNER * part.inductance / count)
+        return [*(Part(each, nodes[k], nodes[k + 1], size) for k, (each, size) in enumerate(chain)), loss]
 
     def _winding(self, name: str, first: str, last: str, value: float) -> list[Part]:
         part, inner, windings = self.component, f"{name.lower()}_1", 1 + (self.kind == "choke")
