@@ -45,13 +45,15 @@ def design_on_circuit(task: Task, bench: Bench, start: Floats | None) -> Design:
     trials.end_drafts()
     if best and is_draft(best.trial.simulation):
         full = replace(best, trial=trials.in_full(best.trial, layout.pattern(best.sequence)))
-        attempts[attempts.index(best)] = full
+        attempts.append(full)
         if not trials.keeps_limits(full.trial) or full.error_db > max(best.error_db, _AGREED_DB):
             more, status, why = _attempts(trials, full.sequence, full)
             attempts += more
     best = _best(trials, [attempt for attempt in attempts if not is_draft(attempt.trial.simulation)])
     sequence = best.sequence if best else regular_sequence(layout)
-    trial = best.trial if best else trials.run(layout.pattern(sequence)) if layout.clock else trials.regular
+    trial = best.trial if best else trials.regular
+    if layout.clock and not best:
+        trial = trials.run(layout.pattern(sequence), "regular on the clock")
     if not trials.keeps_limits(trial):
         raise OptimizerError(
             f"no pattern kept the limits on power and ripple in {len(trials.done)} ngspice runs"
@@ -93,7 +95,8 @@ def _attempts(
     task, layout = trials.task, trials.task.layout
     attempts: list[_Attempt] = []
     problem, proximal_weight = trials.problem().holding_back(_FIRST_RESERVE), 0.0
-    most = MAX_RUNS - bool(layout.clock)  # regular PWM on the clock may need a run
+    # A draft, or regular PWM on the clock, may need one more run.
+    most = MAX_RUNS - bool(layout.clock or is_draft(trials.regular.simulation))
     if near:
         problem, proximal_weight = _corrected(trials, near, np.ones(len(task.limits))), _PROXIMAL_WEIGHT
         most = max(most, len(trials.done) + 2)
@@ -149,7 +152,9 @@ def _corrected(trials: Trials, last: _Attempt, multipliers: Floats) -> Problem:
     problem = replace(problem, responses=[response] * len(problem.responses))
     problem = problem.calibrated(last.sequence, trials.ratios(last.trial))
     cheap = _UNUSED_DB / DB_PER_NEPER / 3 / (multipliers + 1e-9)
-    return problem.holding_back(np.maximum(cheap, _LEAST_RESERVE * (len(trials.done) - 2)))
+    return problem.holding_back(
+        np.maximum(cheap, _LEAST_RESERVE * sum(each.name == "designed" for each in trials.done))
+    )
 
 
 def _figures(trials: Trials, trial: Trial, attempt: _Attempt | None) -> dict[str, float | str]:
@@ -173,9 +178,9 @@ def _score(trials: Trials, goal: float, prefix: str = "") -> dict[str, float]:
 
 def _history(trials: Trials, attempts: list[_Attempt]) -> list[dict[str, object]]:
     predictions = {attempt.trial: _score(trials, attempt.predicted, "predicted_") for attempt in attempts}
-    names = ["regular", "probing", *["designed"] * len(attempts), "regular on the clock"]
     return [
-        {"pattern": name, **_score(trials, trial.goal), **predictions.get(trial, {})}
+        {"pattern": trial.name, **_score(trials, trial.goal), **predictions.get(trial, {})}
         | {f"{size}_ratio": trials.ratios(trial)[size] for size in ("power", "ripple")}
-        for name, trial in zip(names, trials.done, strict=False)
+        | ({"draft": True} if is_draft(trial.simulation) else {})
+        for trial in trials.done
     ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmsim.bench.bench import Bench
-from pwmsim.bench.draft import JUDGED, PROBING, draft_or_full, is_draft, with_drafts
+from pwmsim.bench.draft import JUDGED, PROBING, draft_or_full, with_drafts
 from pwmsim.bench.identify import Record, probing_sequence
 from pwmsim.bench.port_model import PortModel
 from pwmsim.circuit.lisn import PORTS
@@ -29,12 +29,15 @@ class Trial:
 
     Attributes
     ----------
+    name : str
+        What kind of pattern it is.
     goal : float
         In nepers: the worst reading over its limit, or the cost (14).
     sizes : mapping
         The main signal's ``largest_line``, harmonic ``power`` and peak-to-peak ``ripple``.
     """
 
+    name: str
     record: Record
     goal: float
     sizes: Mapping[str, float]
@@ -44,7 +47,7 @@ class Trial:
 class Trials:
     """Runs regular PWM and a probing pattern on a bench, and then whatever is tried.
 
-    With `drafts` they have longer steps where these will do, until `in_full`.
+    With `drafts` they have longer steps where these will do, until `end_drafts`.
     """
 
     def __init__(self, task: Task, bench: Bench, drafts: bool = False) -> None:
@@ -62,9 +65,11 @@ class Trials:
         )
         self.goal = self.goal_for(layout.count)
         self.done: list[Trial] = []
-        self._plain, self._last = plain, bench.simulate(plain)
-        self._drafts = with_drafts(bench, plain, self._last) if drafts else bench
-        self.regular = self.run(plain)
+        self._last = full = bench.simulate(plain)
+        self._drafts = with_drafts(bench, plain, full) if drafts else bench
+        if self._drafts is not bench:
+            self._kept("regular", self.model.record(plain, full), full)
+        self.regular = self.run(plain, "regular")
         if self.regular.sizes["ripple"] < _STILL:
             raise InputError(
                 f"the main signal {self.main} does not move under regular PWM; check the drive's levels, and "
@@ -73,7 +78,7 @@ class Trials:
         # The probing run only feeds the model, so it need not wait for the last of the output's drift.
         rough = self._drafts.with_settings(tolerance=bench.settings.tolerance or PROBING)
         probing = layout.nearest(probing_sequence(layout.count, layout.duty))
-        self.run(layout.pattern(probing), rough)
+        self.run(layout.pattern(probing), "probing", rough)
 
     def goal_for(self, count: int) -> Goal:
         """Return the goal for patterns of `count` pulses."""
@@ -83,38 +88,33 @@ class Trials:
         ports = tuple(range(1, len(self.model.signals)))
         return WorstReading(1 / period, *required_mask(self.bench).ceilings(period, self._holds_to), ports)
 
-    def run(self, pattern: Pattern, bench: Bench | None = None) -> Trial:
+    def run(self, pattern: Pattern, name: str = "designed", bench: Bench | None = None) -> Trial:
         """Simulate and judge `pattern`, and keep it for the model."""
         bench = bench or self._drafts
-        warm = self._last if self._drafts.draft_scale > 1 else None
+        warm = self._last if self._drafts is not self.bench else None
         self._last = draft_or_full(bench, pattern, warm, bench.settings.tolerance or JUDGED)
         self.model = self.model.learning(pattern, self._last)
-        self.done.append(self._judged(self.model.records[-1], self._last))
-        return self.done[-1]
+        return self._kept(name, self.model.records[-1], self._last)
 
     def end_drafts(self) -> None:
         """Take the full step from here on, and for regular PWM."""
-        self._drafts = self.bench
-        self.regular = self.in_full(self.regular, self._plain)
+        self._drafts, self.regular = self.bench, self.done[0]
 
-    def in_full(self, trial: Trial, pattern: Pattern) -> Trial:
-        """Return the `trial` of a pattern at the full step. It takes a draft's place."""
-        if not is_draft(trial.simulation):
-            return trial
-        simulation = self.bench.simulate(pattern, trial.simulation)
-        self.done[at := self.done.index(trial)] = self._judged(
-            self.model.record(pattern, simulation), simulation
-        )
-        return self.done[at]
+    def in_full(self, draft: Trial, pattern: Pattern) -> Trial:
+        """Return the trial of a draft's pattern at the full step."""
+        simulation = self.bench.simulate(pattern, draft.simulation)
+        return self._kept(draft.name, self.model.record(pattern, simulation), simulation)
 
-    def _judged(self, record: Record, simulation: Simulation) -> Trial:
+    def _kept(self, name: str, record: Record, simulation: Simulation) -> Trial:
         main = simulation.waveforms[self.main]
         sizes = {
             "largest_line": np.abs(record.phasors[0]).max(),
             "power": main.ac_rms**2,
             "ripple": np.ptp(main.values),
         }
-        return Trial(record, self.goal_for(record.count)(record.phasors, math.inf)[0], sizes, simulation)
+        goal = self.goal_for(record.count)(record.phasors, math.inf)[0]
+        self.done.append(Trial(name, record, goal, sizes, simulation))
+        return self.done[-1]
 
     def ratios(self, trial: Trial) -> dict[str, float]:
         """Return a trial's sizes against regular PWM's."""

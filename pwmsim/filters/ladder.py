@@ -119,7 +119,8 @@ class Element:
         ]
         nodes = [first, *(f"{name.lower()}_{k}" for k in range(1, len(chain))), last]
         loss = Part(f"R{name}_eddy", nodes[2], nodes[3], _ESL_CORNER * part.inductance / count)
-        return [*(Part(each, nodes[k], nodes[k + 1], size) for k, (each, size) in enumerate(chain)), loss]
+        parts = [Part(each, nodes[k], nodes[k + 1], size) for k, (each, size) in enumerate(chain)]
+        return parts + [loss] * bool(part.inductance)
 
     def _winding(self, name: str, first: str, last: str, value: float) -> list[Part]:
         part, inner, windings = self.component, f"{name.lower()}_1", 1 + (self.kind == "choke")
