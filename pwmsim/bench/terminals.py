@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.blocking import Blocking, two_states
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.emi.bands import Sweep, tunings
 from pwmsim.emi.receiver import scan_periodic
@@ -80,6 +81,8 @@ class Terminals:
         Rising frequencies in Hz, and the admittance in siemens over (frequency, line, line).
     switching_frequency : float
         The mean rate of the pulses, in Hz.
+    blocking : Blocking or None
+        Behind a rectifier, `matrix` holds while it conducts, and this for the rest of the time.
     """
 
     emi: EmissionLimit
@@ -87,6 +90,7 @@ class Terminals:
     matrix: Complexes
     supply: Supply
     switching_frequency: float
+    blocking: Blocking | None = None
 
     @cached_property
     def inputs(self) -> Sequence[Mapping[str, float]]:
@@ -131,7 +135,13 @@ class Terminals:
         top = max(self.emi.reach(holds), 1 / simulation.period)
         ports = np.array([simulation.phasors({port: 1.0}, top) for port in self.emi.lisn.ports.values()])
         frequency = np.arange(1, ports.shape[1] + 1) / simulation.period
-        return Noise(self, simulation.period, self.sources(ports, through, frequency), holds)
+        if not self.blocking:
+            return Noise(self, simulation.period, self.sources(ports, through, frequency), holds)
+        switched = frequency > min(self.switching_frequency, self.emi.span[0]) / 2
+        other, part = replace(self, matrix=self.blocking.matrix), self.blocking.part_of(ports * switched)
+        blocked = Noise(other, simulation.period, other.sources(part, through, frequency), holds)
+        lines = self.sources(ports - part, through, frequency) + blocked.lines
+        return Noise(self, simulation.period, lines, holds, blocked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,12 +154,15 @@ class Noise:
         The sources in peak amperes over (line, harmonic), from harmonic 1 to the reach of the receiver.
     holds : float
         The highest frequency that the receiver may be tuned to, in Hz.
+    blocked : Noise or None
+        The part of `lines` that flows while a rectifier blocks, with its own admittance.
     """
 
     terminals: Terminals
     period: float
     lines: Complexes
     holds: float
+    blocked: "Noise | None" = None
 
     @cached_property
     def frequency(self) -> Floats:
@@ -164,6 +177,10 @@ class Noise:
     def ports(self, through: FourPort | None) -> Complexes:
         """Return the peak volts at the receiver ports over (port, harmonic)."""
         transfer = _smooth(lambda f: _transfer(*self._both_sides, through, f), self.frequency)
+        if self.blocked:
+            return np.einsum("fpl,lf->pf", transfer, self.lines - self.blocked.lines) + self.blocked.ports(
+                through
+            )
         return np.einsum("fpl,lf->pf", transfer, self.lines)
 
     @cached_property
@@ -267,7 +284,9 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
         timeout=bench.settings.timeout,
         compatibility=setup.circuit.netlist.compatibility,
     )
-    shares = None
-    if (supply := Supply.of(rails)).frequency:  # a rectifier passes the noise only while it conducts
-        shares = np.abs(matrices[:, np.abs(frequency - emi.span[0]).argmin()] @ MODES[0] @ MODES[0]) + 1e-12
-    return Terminals(emi, frequency, np.average(matrices, axis=0, weights=shares), supply, rate)
+    if (supply := Supply.of(rails)).frequency:
+        matrix, blocking = two_states(
+            matrices, int(np.abs(frequency - emi.span[0]).argmin()), rails[0][1], rate
+        )
+        return Terminals(emi, frequency, matrix, supply, rate, blocking)
+    return Terminals(emi, frequency, np.mean(list(matrices.values()), axis=0), supply, rate)

@@ -42,10 +42,10 @@ def survey(
     step: float,
     sweep: str,
     scale: float,
-) -> tuple[Floats, Complexes, list[tuple[Waveform, Waveform]]]:
+) -> tuple[Floats, dict[float, Complexes], list[tuple[Waveform, Waveform]]]:
     """Return the converter's admittance at some instants, and one period of each rail's volts and amperes.
 
-    The admittance is over (instant, frequency of `sweep`, line, line).
+    Each admittance is over (frequency of `sweep`, line, line).
     `rerun` is a simulation's netlist, which is repeated for its states: at the step limit `step` (s), and
     with ngspice's own steps `scale` times as long as in a full run. The converter
     alone is linearised in each, with every switch and diode as it stands at that instant.
@@ -71,18 +71,19 @@ def survey(
             Probe("V", (f"lisn_line_{line}", feed.common or "lisn_line_n")),
             Probe("A", (f"llisn_{coils[0][1:]}",)),
         )
-        volts, amperes = (Waveform(time, results.read(probe, rows), probe.unit) for probe in probes)
+        volts, amperes = (Waveform(time - time[0], results.read(probe, rows), probe.unit) for probe in probes)
         rails.append((volts, amperes))
-    states = [results.state(end - period * (k * _STRIDE % 1)) for k in range(1, _INSTANTS + 1)]
-    found, switches = [], _switches(engine)
-    for state in states:
+    instants = [period * (1 - k * _STRIDE % 1) for k in range(1, _INSTANTS + 1)]
+    states = {instant: results.state(end - period + instant) for instant in instants}
+    found, switches = {}, _switches(engine)
+    for instant, state in states.items():
         try:
-            found.append(_admittance(engine, *_held(setup, state, switches), sweep))
+            frequency, found[instant] = _admittance(engine, *_held(setup, state, switches), sweep)
         except Stalled as stalled:
             cause = str(stalled)
     if len(found) < len(states) / 2:
         raise SimulationError(f"ngspice cannot linearise the converter at its supply terminals: {cause}")
-    return found[0][0], np.array([matrix for _, matrix in found]), rails
+    return frequency, found, rails
 
 
 def network_admittance(
