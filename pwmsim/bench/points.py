@@ -15,6 +15,7 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.demands import Corners, Params, describe
 from pwmsim.bench.draft import JUDGED, MEAN_ERROR, PROBING, SCALES, drafted, is_draft, may_draft, stands_in
+from pwmsim.bench.fast_method import unchecked
 from pwmsim.bench.port_model import probing_pattern
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import mains_cycle
@@ -102,13 +103,14 @@ class OperatingRange:
 
     Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts
     once `allow_drafts` has found that these will do. Those of spread patterns settle to `tolerance`.
+    A long period takes the fast method, whose error is measured at the worst point.
     """
 
     def __init__(
         self, bench: Bench, corners: Corners | None, like: Pattern, tolerance: float = JUDGED
     ) -> None:
         self._tolerance = tolerance
-        self.bench = bench = replace(bench, draft_scale=1)
+        self.bench = bench = unchecked(replace(bench, draft_scale=1), like)
         self.corners = corners or Corners({})
         self._circuit = bench.require_setup("a range of operation").circuit
         self.frequency = like.switching_frequency

@@ -65,12 +65,13 @@ def _at_one_point(bench: Bench, pattern: Pattern, simulation: Simulation, demand
         return [limit_findings([Visit(point, pattern, simulation)], demands.limits)]
     bench.progress("ngspice, regular PWM to compare with", None)
     try:
-        visit, stages = Visit(replace(span.with_regular(simulation), bench=bench), pattern, simulation), []
+        visit, stages = Visit(span.with_regular(simulation), pattern, simulation), []
     except PwmsimError as error:
         visit = Visit(span.nominal, pattern, simulation)
         stages = [Findings(checks=(Check("ripple", None, f"The run of regular PWM failed: {error}."),))]
     stages += [cost_findings([visit]), limit_findings([visit], demands.limits)]
-    return stages + ([robustness_findings(visit)] if "runs" in pattern.info else [])
+    point = replace(visit.point, bench=replace(span.bench, draft_scale=bench.draft_scale))
+    return stages + ([robustness_findings(replace(visit, point=point))] if "runs" in pattern.info else [])
 
 
 def try_range_as_drawn(

@@ -20,9 +20,9 @@ from pwmsim.units import describe_span, format_quantity
 
 WORTH_A_RUN = 0.95
 """The share of a filter's volume under which another is worth simulating."""
-_RUNS, _STEPS = 12, 60_000
+_RUNS, _STEPS = 8, 60_000
 _REPAIRS = 8
-_KEENNESS = (1, 6)  # on the limits: at the first, a bulky filter that gains few dB may lose against none
+_KEENNESS = (2.5, 12.0)  # on the limits: with too little, a bulky filter that gains few dB loses against none
 _TEXTBOOK_TRIES = 30
 _ALL = np.ones(5)
 _PARTS_BIND = (
