@@ -105,7 +105,9 @@ class FilterResult:
             Check("filter", self.status == "confirmed", detail, least, required, "dB"),
             Check("agreement of the filter", off <= AGREEMENT_DB, agreement, off, AGREEMENT_DB, "dB"),
         )
-        return replace(found, checks=(*checks, *found.checks))
+        in_vain = self.regular_volume_cm3 and self.regular_volume_cm3 <= self.filter.volume_cm3
+        note = "The pattern saves no volume: the models find as small a filter for regular PWM."
+        return replace(found, checks=(*checks, *found.checks), notes=found.notes + (note,) * bool(in_vain))
 
     def files(self) -> dict[str, str]:
         """Return the texts of ``filter.cir`` and ``parts.csv``; none where no filter is needed."""

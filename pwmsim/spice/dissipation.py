@@ -8,7 +8,8 @@ import numpy as np
 from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.netlist import Netlist, words
 from pwmsim.errors import InputError, SimulationError
-from pwmsim.spice.engine import Engine
+from pwmsim.spice.engine import Engine, Stalled
+from pwmsim.spice.ladder import LADDER
 from pwmsim.spice.rerun import run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
@@ -41,7 +42,14 @@ def part_powers(
         line for line in text.splitlines() if line and not line.startswith((".meas", ".save", "*"))
     )
     lines, ports = _sensed(Netlist(tuple(lines[:-1])))
-    run_again(engine, "\n".join([title, *lines, ".end", ""]).replace("\0", "\n+"), step, end)
+    for eased in ([], [f".options {LADDER[1].options()}"], [f".options {LADDER[2].options()}"]):
+        try:  # the balance shows whether looser settings did harm
+            run_again(engine, "\n".join([title, *lines, *eased, ".end", ""]).replace("\0", "\n+"), step, end)
+            break
+        except Stalled as stalled:
+            cause = stalled
+    else:
+        raise cause
     results = Results(engine)
     rows = results.rows(end - period, end)
     if (time := np.array(engine.vector("time")[rows]))[-1] < end - step:
