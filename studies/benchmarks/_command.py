@@ -1,5 +1,6 @@
 """What a whole command costs, with all the processes that it starts."""
 
+import compileall
 import contextlib
 import os
 import subprocess
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-ROOT = Path(__file__).parents[2]
+ROOT, RELEASE = Path(__file__).parents[2], "2d12f21"
 
 
 @dataclass(frozen=True)
@@ -48,3 +49,15 @@ def pwmsim_run(study: Path, out: Path, checkout: Path = ROOT, cache: str = "off"
     """Return the cost of ``pwmsim run`` from a checkout, by default with no cache."""
     command = [sys.executable, "-m", "pwmsim", "run", study, "--out", out]
     return cost(command, out.parent, PYTHONPATH=str(checkout), PWMSIM_CACHE=cache)
+
+
+def release(scratch: Path) -> Path:
+    """Return the compiled tree of release 2d12f21: the folder given as an argument, or else git's."""
+    tree = Path(sys.argv[1] if sys.argv[1:] else scratch / "release").absolute()
+    if not sys.argv[1:]:
+        tree.mkdir()
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+        subprocess.run(["tar", "-x"], cwd=tree, input=archive.stdout, check=True)
+    for each in (tree, ROOT):
+        compileall.compile_dir(each / "pwmsim", quiet=1)
+    return tree

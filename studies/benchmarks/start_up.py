@@ -4,24 +4,15 @@ The release comes from git's history, or from the folder given. Both trees are c
 count with their best of seven runs. Each run has an empty cache.
 """
 
-import compileall
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from _command import ROOT, pwmsim_run
+from _command import RELEASE, ROOT, pwmsim_run, release
 
-RELEASE, STARTER = "2d12f21", ROOT / "studies/starters/forward-regular.toml"
+STARTER = ROOT / "studies/starters/forward-regular.toml"
 
 with tempfile.TemporaryDirectory() as scratch:
-    trees = {RELEASE: Path(sys.argv[1] if sys.argv[1:] else f"{scratch}/release").absolute(), "now": ROOT}
-    if not sys.argv[1:]:
-        trees[RELEASE].mkdir()
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "-x"], cwd=trees[RELEASE], input=archive.stdout, check=True)
-    for tree in trees.values():
-        compileall.compile_dir(tree / "pwmsim", quiet=1)
+    trees = {RELEASE: release(Path(scratch)), "now": ROOT}
     turns = [
         [
             pwmsim_run(STARTER, Path(scratch, name), tree, f"{scratch}/cache{k}")

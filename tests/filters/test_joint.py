@@ -62,19 +62,20 @@ def test_the_buck_passes_cispr_25_class_5():
 
 
 def test_a_converter_on_the_mains_passes(tmp_path):
-    text = RECTIFIER.replace("SIN(0 34 50)", "SIN(0 34 2k)").replace("2200u", "100u")
+    text = (
+        RECTIFIER.replace("34 50)", "34 400)").replace("2200u", "330u").replace("Rb n", "Ch sw pe 20p\nRb n")
+    )
     study = {
         "pattern": {"method": "programmed", "frequency": "100k", "duty": 0.4, "subperiods": 10},
-        "circuit": own(tmp_path, text),
-        "emi": {"mask": "cispr32-b", "margin_db": 6, "frequency_range": ["150k", "1meg"]},
-        "simulation": {"max_step": "20 ns"},
+        "circuit": own(tmp_path, text, earth="pe"),
+        "emi": {"mask": "cispr32-b", "margin_db": 6},
     }
     check_passes(pwmsim.run(study | {"filter": {}}))
 
 
 def test_the_three_phase_bridge_passes_with_a_filter_alone():
     pattern = pwmsim.design(method="svpwm", fundamental=1000, carrier=9000, amplitude=0.9)
-    emi = {"mask": "cispr11-a", "margin_db": 6, "frequency_range": ["150k", "2meg"]}
+    emi = {"mask": "cispr11-a", "margin_db": 6}
     check_passes(pwmsim.simulate(pattern, "three-phase-rl", emi, filter={}))
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from cases import BUCK, CASES, REGULAR, own
 
 import pwmsim
+from pwmsim.bench.blocking import Blocking
 from pwmsim.bench.terminals import identify_terminals
 from pwmsim.codesign import filter_loop
 from pwmsim.codesign.filter_loop import design_filter
@@ -89,6 +90,15 @@ def test_a_rectifier_counts_as_it_is_while_it_conducts(tmp_path):
     ).bench()
     terminals = identify_terminals(bench, pwmsim.design(**REGULAR | {"frequency": "100k"}))
     assert 1 / terminals.admittance(np.array([150e3]))[0, 0, 0] == pytest.approx(2.1, rel=0.1)
+    assert abs(terminals.blocking.matrix[terminals.frequency.searchsorted(150e3), 0, 0]) < 1e-3
+    assert 0.1 < terminals.blocking.share.mean() < 0.9
+
+
+def test_a_tone_that_is_cut_in_half_has_the_sidebands_of_a_square_wave():
+    lines = np.zeros((1, 200), dtype=complex)
+    lines[0, 99] = 2j
+    part = Blocking(np.zeros(0), (np.arange(1000) < 500) * 1.0).part_of(lines)[0]
+    assert np.abs(part[96:103]) == pytest.approx(np.abs(np.sinc(np.arange(-3, 4) / 2)), abs=0.01)
 
 
 def test_ngspice_confirms_the_margin_that_was_predicted(result):

@@ -101,6 +101,15 @@ def test_the_written_filter_gives_the_same_margin_as_ones_own(out, result, tmp_p
     assert 90 < rows["own"]["efficiency_percent"] < 100
 
 
+def test_a_pattern_designed_with_its_filter_passes_with_no_larger_one(result, tmp_path):
+    pattern = REGULAR | {"method": "programmed", "subperiods": 6}
+    joint = pwmsim.run(study_in(tmp_path, filter={"stages": 1}) | {"pattern": pattern})
+    about, regular = joint.summary["filter"], result.summary["filter"]["volume_cm3"]
+    assert joint.passed and about["status"] == "confirmed" and about["margin_with_tolerances_db"] >= 6
+    assert about["volume_cm3"] <= regular == pytest.approx(about["regular_volume_cm3"], rel=0.05)
+    assert joint.summary["ripple"]["v_out"]["ratio"] <= 1.5
+
+
 def test_another_mask_keeps_the_filter_and_the_power(out, tmp_path):
     answer = CliRunner().invoke(app, ["emi", str(out), "--mask", "cispr32-a", "--out", str(tmp_path)])
     summary = json.loads((tmp_path / "summary.json").read_text())
