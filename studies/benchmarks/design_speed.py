@@ -30,6 +30,4 @@ with tempfile.TemporaryDirectory() as name:
     print(f"{whole:.1f} times faster with the verdict, and {design:.1f} without it (target 4)", flush=True)
     demo = cost([sys.executable, ROOT / "studies/demo.py", "--out", "demo"], scratch, PWMSIM_CACHE="off")
     size = max(path.stat().st_size for path in (scratch / "demo").rglob("result.h5"))
-    print(
-        f"the demo: {demo} (target about 90 s on two free cores); its largest result.h5 has {size / 1e6:.1f} MB"
-    )
+    print(f"the demo: {demo} (target 90 s on two free cores); largest result.h5 {size / 1e6:.1f} MB")
