@@ -101,7 +101,9 @@ def _confirmed(
         for start in _chosen(run, inputs, STRETCH_STEPS * step)
     }
     scan = limit.scan(run)
-    shares = np.max([np.interp(scan.frequency, *_misses(run, stretches, each)) for each in inputs], axis=0)
+    misses = {name: _misses(run, stretches, {name: 1.0}) for name in run.waveforms}
+    heard = [[name for name, weight in each.items() if weight] for each in inputs]  # one port each
+    shares = np.max([np.interp(scan.frequency, *misses[port]) for [port] in heard], axis=0)
     limits = limit.mask.limits(scan.frequency)
     on_stretches, whole, at = _errors(scan, limit.scan(rough, modes=False), shares, limits)
     limit.add_error(run, shares)
@@ -112,9 +114,7 @@ def _confirmed(
         f"{format_quantity(at, 'Hz')}; {ALLOWED_DB:g} allowed (within {RANGE_DB:g} dB of the worst margin "
         f"under {limit.mask.name})"
     )
-    accurate = {
-        name: _accurate_to(*_misses(run, stretches, {name: 1.0}), run.max_frequency) for name in run.waveforms
-    }
+    accurate = {name: _accurate_to(*each, run.max_frequency) for name, each in misses.items()}
     figures = {
         "error_db": error,
         "samples": _samples(run),
