@@ -46,7 +46,7 @@ class Agreement(Requirement):
         ):
             if not (lines := strong & outside).any():
                 continue
-            why = f"The prediction does not hold there, where {lines.sum()} of the strong lines lie"
+            why = f"The prediction does not hold there, where {lines.sum()} of the strong harmonics lie"
             theirs = np.interp(frequency[lines], predicted.frequency, predicted.amplitude, np.nan, np.nan)
             if np.isfinite(miss := np.abs(20 * np.log10((theirs + 1e-30) / amplitude[lines]))).any():
                 at = format_quantity(frequency[lines][np.nanargmax(miss)], "Hz")
@@ -96,6 +96,6 @@ def _check(signal: str, figures: Mapping[str, Any]) -> Check:
     )
     detail = (
         f"{worst:.2g} dB off at {format_quantity(figures['at_hz'], 'Hz')}, {allowed:g} allowed "
-        f"(top {figures['range_db']:g} dB, {describe_span(*band)}, lines: {figures['lines']})"
+        f"(top {figures['range_db']:g} dB, {describe_span(*band)}, harmonics: {figures['lines']})"
     )
     return Check(f"agreement of {signal}", figures["passed"], detail, worst, allowed, "dB", band)

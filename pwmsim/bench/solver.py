@@ -21,8 +21,8 @@ _MEND = (
 _IRREGULAR = Check(
     "periodic state",
     None,
-    "The periods differ a little, so the one shown holds for means and ripple, but its weak lines and those "
-    "of the ringing are one sample of many. Damp the ringing that lasts until the next edge.",
+    "The periods differ a little, so the one shown holds for means and ripple, but its weak harmonics and "
+    "those of the ringing are one sample of many. Damp the ringing that lasts until the next edge.",
 )
 
 

@@ -61,7 +61,9 @@ def design_over_range(
         )
     best = replace(confirmed[0], found=confirmed[1])
     worst = max(best.found.values, key=lambda visit: best.found.values[visit][0])
-    notes = [f"The design is worst at {describe(worst.point.params)}."] * bool(demands.corners)
+    notes = [f"The design is worst at {describe(worst.point.params)}."] * bool(
+        demands.corners and not model.to_pass
+    )
     if status != "converged":
         notes.append(
             f"The model and ngspice still differed after {len(rounds)} rounds. This is the best pattern that "
