@@ -1,6 +1,5 @@
 """Operating points in a range, each with the duty that regulates it, and patterns simulated at them."""
 
-import os
 import threading
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ from pwmsim.pattern import Pattern
 from pwmsim.pulses import regular
 from pwmsim.spectrum import Floats
 from pwmsim.spice.simulation import Simulation
+from pwmsim.spice.worker import room
 
 REGULATION = 0.003
 """The share by which a regulated mean may differ from the nominal point's."""
@@ -75,8 +75,7 @@ def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     items = list(items)
     if len(items) < 2:
         return [work(item) for item in items]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ThreadPool(min(cores, len(items))) as pool:  # unlike an executor's, its threads never delay Ctrl-C
+    with ThreadPool(min(room(), len(items))) as pool:  # unlike an executor's, its threads never delay Ctrl-C
         return pool.map(work, items, chunksize=1)
 
 

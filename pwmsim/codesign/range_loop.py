@@ -25,9 +25,10 @@ from pwmsim.methods.programmed.ticks import rounded
 from pwmsim.spectrum import Floats
 
 MAX_ROUNDS = 5
-_AGREED_DB = 0.7
+_AGREED_DB, _DOUBT_DB = 0.7, 2.0
 _RESERVES = (0.005, 0.01, 0.02, 0.04, 0.08)  # the least shares of a limit held back against the model's error
 _RESERVE_DB, _MOST_RESERVE = 0.1, 0.08  # more is held back where it costs this little
+_NEAR_RESERVE = 0.025
 _PROXIMAL_WEIGHTS = (0.0, 10.0, 60.0, 200.0, 200.0)
 _OFF_DUTY_DB = 1.0  # what a pattern without corners may lose, for free, at a duty that is a little off
 _EXCHANGES, _MISSED = 3, 0.02
@@ -90,18 +91,20 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
     for number in range(MAX_ROUNDS):
         progress = partial(model.bench.progress, f"optimizing over the range, round {number + 1}")
         progress(None)
-        problem = range_problem(model, rounds[-1] if rounds else None)
+        problem = plain = range_problem(model, rounds[-1] if rounds else None)
+        if model.span.corners.params:
+            problem = replace(plain, goals=[model.goal(plain.layout.count, _DOUBT_DB)] * len(plain.goals))
         anchors = list(range(len(model.anchors) if model.span.corners.params else len(problem.goals)))
         if start is None:
             descent = explore(problem.among(anchors), model.task.seed, progress)
             start, multipliers = descent.sequence, np.sum(descent.multipliers, axis=0)
         surplus = model.surplus_db(rounds[-1].found) if rounds else 0.0
-        problem = problem.holding_back(_reserve(number, multipliers, surplus))
+        problem = problem.holding_back(_reserve(rounds, number, multipliers, surplus))
         descent = made_to_rest(_exchanged(problem, anchors, start, _PROXIMAL_WEIGHTS[number]))
         start, multipliers = outcome(descent), np.sum(descent.multipliers, axis=0)
         if np.array_equal(start, regular_sequence(problem.layout)):
             return rounds, "converged"
-        expected = problem.smooth(start, math.inf)[0][:, 0]
+        expected = plain.smooth(start, math.inf)[0][:, 0]
         predicted = float(expected[: len(model.anchors)].max())
         found = _tried(model, start)
         if _agrees(found, predicted) or model.suffices(found):
@@ -117,11 +120,13 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
     return rounds, "run limit"
 
 
-def _reserve(number: int, multipliers: Floats, surplus_db: float) -> Floats:
+def _reserve(rounds: Sequence[_Round], number: int, multipliers: Floats, surplus_db: float) -> Floats:
     """Return the share of each limit to hold back: more where it costs little, or half a surplus at most."""
     per_db = 1 / DB_PER_NEPER / (multipliers + 1e-9)
     cheap = np.minimum(_RESERVE_DB * per_db, _MOST_RESERVE)
     afforded = np.minimum(surplus_db / 2 * per_db, _MOST_RESERVE / 2**number)
+    if rounds and rounds[-1].found.kept:  # the model is near, and so is the next pattern
+        return np.clip(np.maximum(cheap, afforded), _RESERVES[1], _NEAR_RESERVE)
     return np.maximum(np.maximum(cheap, afforded), _RESERVES[number])
 
 

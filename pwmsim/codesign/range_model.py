@@ -24,6 +24,7 @@ from pwmsim.bench.response import Response
 from pwmsim.bench.tour import Tour
 from pwmsim.circuit.lisn import PORTS
 from pwmsim.codesign.outcome import Outcome
+from pwmsim.emi.bands import tunings
 from pwmsim.errors import InputError
 from pwmsim.methods.programmed.measures import Goal, Measure, of_signal, ripple
 from pwmsim.methods.programmed.problem import LIMITED
@@ -34,7 +35,7 @@ from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.simulation import Simulation
 
 _BETWEEN = 40
-_LEAST_BAND = 12  # times the switching frequency
+_SURE_BAND, _LEAST_BAND = 8, 12  # times the switching frequency
 _HEARD_DB = 8.0
 T = TypeVar("T")
 
@@ -197,12 +198,16 @@ class RangeModel:
         model = PortModel(self.span.frequency, point.duty, self._signals, self._reach, phases=phases)
         return model.learning(regular_like(self.span.frequency, point.duty), point.regular)
 
-    def goal(self, count: int) -> Goal:
-        """Return the goal up to `top`, for patterns of `count` pulses."""
+    def goal(self, count: int, doubt_db: float = 0.0) -> Goal:
+        """Return the goal up to `top`, for patterns of `count` pulses.
+
+        Readings far above the switching frequency, where the responses are least sure, count `doubt_db` more.
+        """
         period = count / self.span.frequency
         if self.task.objective == "lines":
             return self.task.largest_line(np.arange(1, self._reach * period + 2) / period)
         sweeps, limits = required_mask(self.bench).ceilings(period, self.top)
+        limits = limits - doubt_db * (tunings(sweeps) > _SURE_BAND * self.span.frequency)
         return WorstReading(1 / period, sweeps, limits, self._ports, unfiltered=False)
 
     def responses(self, count: int) -> list[Response]:
