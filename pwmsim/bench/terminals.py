@@ -5,7 +5,7 @@ voltages against earth. The full matrix ``Y`` holds both modes and the conversio
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -73,7 +73,7 @@ class Supply:
 
 @dataclass(frozen=True, eq=False)
 class Terminals:
-    """A converter at one operating point, behind the LISN of `emi`. Nothing here depends on the pattern.
+    """A converter at one operating point, behind the LISN of `emi`. Its admittance holds for any pattern.
 
     Attributes
     ----------
@@ -83,6 +83,8 @@ class Terminals:
         The mean rate of the pulses, in Hz.
     blocking : Blocking or None
         Behind a rectifier, `matrix` holds while it conducts, and this for the rest of the time.
+    coil_currents : mapping
+        One period of the current in each inductor of the filter that it was identified behind, by name.
     """
 
     emi: EmissionLimit
@@ -91,6 +93,7 @@ class Terminals:
     supply: Supply
     switching_frequency: float
     blocking: Blocking | None = None
+    coil_currents: Mapping[str, Waveform] = field(default_factory=dict)
 
     @cached_property
     def inputs(self) -> Sequence[Mapping[str, float]]:
@@ -273,7 +276,7 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
         np.clip(simulation.period * rate / _MOST_STEPS, 1 / _STEPS_PER_CYCLE, 1 / _FEWEST_PER_CYCLE) / rate
     )
     sweep = f"dec 60 {LOWEST:g} {1.1 * max(emi.reach(), rate):.6g}"
-    frequency, matrices, rails = call(
+    frequency, matrices, rails, currents = call(
         "terminals.survey",
         replace(setup, filters=()),
         simulation.netlist,
@@ -281,6 +284,7 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
         step,
         sweep,
         bench.draft_scale,
+        [part.name for network in setup.filters[:1] for part in network.parts if part.name[0] == "L"],
         timeout=bench.settings.timeout,
         compatibility=setup.circuit.netlist.compatibility,
     )
@@ -288,5 +292,5 @@ def identify_terminals(bench: Bench, pattern: Pattern, simulation: Simulation | 
         matrix, blocking = two_states(
             matrices, int(np.abs(frequency - emi.span[0]).argmin()), rails[0][1], rate
         )
-        return Terminals(emi, frequency, matrix, supply, rate, blocking)
-    return Terminals(emi, frequency, np.mean(list(matrices.values()), axis=0), supply, rate)
+        return Terminals(emi, frequency, matrix, supply, rate, blocking, currents)
+    return Terminals(emi, frequency, np.mean(list(matrices.values()), axis=0), supply, rate, None, currents)

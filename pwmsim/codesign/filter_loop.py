@@ -20,7 +20,7 @@ from pwmsim.filters.bulk import steadying
 from pwmsim.filters.findings import design_findings
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
-from pwmsim.filters.search import WORTH_A_RUN, FilterDesign, NoFilter, search_filter
+from pwmsim.filters.search import WORTH_A_RUN, FilterDesign, NoFilter, limits_at, search_filter
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 
@@ -228,6 +228,10 @@ def _tried(
         faults.append(f"with the parts' tolerances the margin is {worst:.1f} dB")
     for old, new in zip(before, noises, strict=False):
         faults += _upset(found, old.terminals.supply, new.terminals.supply)
+    if found.elements:  # a regulated converter makes up for the filter's loss, and a rectifier's pulses widen
+        limits = limits_at(found, before, [noise.terminals.supply for noise in noises], options)
+        faults += [f"the {check.name} is {check.detail}" for check in limits if not check.passed]
+        design = replace(design, limits=limits or design.limits)
     margins = tuple(math.nan if check.value is None else check.value for check in checks)
     status: Status = "not confirmed" if faults else "confirmed" if found.elements else "not needed"
     return FilterResult(status, design, margins, worst, tuple(benches), tuple(noises), "".join(faults[:1]))

@@ -2,8 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from pwmsim.circuit.network import PINS, SUBCIRCUIT
 from pwmsim.filters.ladder import Element, Filter
 from pwmsim.filters.limits import hardest
 from pwmsim.filters.parts import DERATING, part_data
-from pwmsim.spectrum import Floats
 from pwmsim.units import format_quantity
 
 FILTER_FILES = {"filter.cir": "netlist", "parts.csv": "parts"}
@@ -30,6 +29,8 @@ class Item:
         As marked, and as the DC bias leaves it; the netlist has the latter.
     needed_voltage_v, needed_current_a, needed_power_w : float or None
         The least ratings: DC volts with derating, or rms volts on the mains; rms amperes; watts.
+    needed_peak_current_a : float or None
+        What an inductor must carry without saturating.
     common_mode_current_a : float or None
         The peak of the sum of a choke's currents, which must not saturate it.
     parasitic_inductance_h : float or None
@@ -47,6 +48,7 @@ class Item:
     tolerance: float | None = None
     needed_voltage_v: float | None = None
     needed_current_a: float | None = None
+    needed_peak_current_a: float | None = None
     needed_power_w: float | None = None
     common_mode_current_a: float | None = None
     assumed_rated_voltage_v: float | None = None
@@ -58,36 +60,34 @@ class Item:
 
 
 def bill_of(designed: Filter, noises: Sequence[Noise]) -> list[Item]:
-    """Return the parts from the supply to the converter, with the highest stress of all `noises`."""
+    """Return the parts from the supply to the converter, with the highest stress of all `noises`.
+
+    The currents are known only if these were identified behind the filter.
+    """
     supply = hardest([noise.terminals.supply for noise in noises])
     volts = supply.voltage if supply.frequency else DERATING * supply.peak_voltage
-    stresses = np.max([list(_currents(designed, noise)) for noise in noises], axis=0, initial=0)
     mounting, items = part_data()["mounting_cm3"], []
-    for name, element, (ripple, common) in zip(designed.names, designed.elements, stresses, strict=True):
+    for name, element in zip(designed.names, designed.elements, strict=True):
         part, place = element.component, _place(element)
-        reactive = 2 * np.pi * supply.frequency * element.value * supply.voltage
-        amperes = float(np.hypot(ripple, supply.current if element.in_series else reactive))
         rated = part.rated_mains if supply.frequency else part.rated_voltage
-        items.append(
-            Item(
-                *(name, part.name, place, element.count * element.branches, part.value, part.unit),
-                part.volume_cm3 + mounting,
-                effective_value=part.value * part.retained,
-                tolerance=part.tolerance,
-                needed_voltage_v=None if element.kind == "inductor" else volts,
-                needed_current_a=amperes if element.in_series else amperes / element.count,
-                common_mode_current_a=float(common) + supply.unbalance if element.kind == "choke" else None,
-                assumed_rated_voltage_v=rated if rated < np.inf else None,
-                resistance_ohm=part.resistance,
-                parasitic_inductance_h=part.inductance or None,
-                parasitic_capacitance_f=part.capacitance or None,
-                source=part.source,
-                confidence=part.confidence,
-            )
+        item = Item(
+            *(name, part.name, place, element.count * element.branches, part.value, part.unit),
+            part.volume_cm3 + mounting,
+            effective_value=part.value * part.retained,
+            tolerance=part.tolerance,
+            needed_voltage_v=None if element.kind == "inductor" else volts,
+            assumed_rated_voltage_v=rated if rated < np.inf else None,
+            resistance_ohm=part.resistance,
+            parasitic_inductance_h=part.inductance or None,
+            parasitic_capacitance_f=part.capacitance or None,
+            source=part.source,
+            confidence=part.confidence,
         )
+        items.append(item := _stressed(item, element, noises))
         if element.damping:
             named = f"R{name}", "damping resistor", f"in series with {name}", element.branches
-            volume, watts = part_data()["resistor_cm3"] + mounting, amperes**2 * element.damping
+            volume, amperes = part_data()["resistor_cm3"] + mounting, item.needed_current_a
+            watts = amperes and (amperes * element.count) ** 2 * element.damping
             items.append(Item(*named, element.damping, "ohm", volume, needed_power_w=watts))
     return items
 
@@ -96,19 +96,25 @@ def _place(element: Element) -> str:
     return _PLACES.get(element.kind) or ("in the line p", "in each line")[element.count - 1]
 
 
-def _currents(designed: Filter, noise: Noise) -> Iterator[tuple[float, float]]:
-    """Yield for each element the rms of the switching current in a branch, and the common mode's peak."""
-    terminals, frequency = noise.terminals, noise.frequency
-    volts = terminals.lisn(frequency)[0]
-    start = np.concatenate([volts, np.broadcast_to(np.eye(2), volts.shape)], axis=1)
-    end = designed.chain(frequency) @ start
-    fed = np.linalg.solve(end[:, 2:] + terminals.admittance(frequency) @ end[:, :2], noise.lines.T[..., None])
-    fed[frequency < terminals.switching_frequency / 2] = 0  # the supply's own current holds those
-    amperes = [state[:, 2:, 0] for state in designed.walk(frequency, start @ fed)]
-    for element, before, after in zip(designed.elements, amperes, amperes[1:], strict=False):
-        branch = after if element.in_series else after - before
-        common: Floats = np.fft.irfft(np.r_[0, branch.sum(axis=1)] / 2, 4 * frequency.size, norm="forward")
-        yield float(np.linalg.norm(branch, axis=0).max() / 2**0.5), float(np.abs(common).max())
+def _stressed(item: Item, element: Element, noises: Sequence[Noise]) -> Item:
+    """Return an element's row with the highest currents that ngspice found in it, if it has run it.
+
+    The converter's sources cannot give them: behind a strong filter most of their lines are the solver's
+    rounding, times the insertion loss.
+    """
+    name = item.designator
+    names = (f"{name}_p", f"{name}_n", f"L{name}_esl", f"L{name}_p_esl", f"L{name}_n_esl")
+    runs = [[coils[n] for n in names if n in coils] for coils in (e.terminals.coil_currents for e in noises)]
+    if not all(runs):
+        return item
+    rms = max(branch.rms for run in runs for branch in run)
+    if not element.in_series:
+        return replace(item, needed_current_a=rms / element.count)
+    if element.kind == "choke":
+        common = max(float(np.abs(p.values + n.values).max()) for p, n in runs)
+        return replace(item, needed_current_a=rms, common_mode_current_a=common)
+    peak = max(float(np.abs(branch.values).max()) for run in runs for branch in run)
+    return replace(item, needed_current_a=rms, needed_peak_current_a=peak)
 
 
 def parts_text(items: Sequence[Item]) -> str:

@@ -77,9 +77,8 @@ def design_findings(design: FilterDesign, noises: Sequence[Noise], facts: Mappin
     ]
     if not design.textbook:
         notes.append("The textbook's procedure gives no filter that meets the mask within the same limits.")
-    return Findings(
-        {"filter": group}, {"filter": entry}, (*design.limits, *_saturation(items)), tuple(notes), (_OMITS,)
-    )
+    checks = (*design.limits, *_saturation(items), *_overloaded(found, items))
+    return Findings({"filter": group}, {"filter": entry}, checks, tuple(notes), (_OMITS,))
 
 
 def own_findings(network: Network, span: tuple[float, float], timeout: float = 60.0) -> Findings:
@@ -105,6 +104,23 @@ def _saturation(items: Sequence[Item]) -> list[Check]:
         for item in items
         if (amperes := item.common_mode_current_a)
         and item.value * amperes**2 / 2 > JOULES_PER_CM3 * item.estimated_volume_cm3
+    ]
+
+
+def _overloaded(found: Filter, items: Sequence[Item]) -> list[Check]:
+    """Return what is not checked: each coil that ripple or a rectifier's peaks take over its rating."""
+    rated = {name: e.component.rated_current for name, e in zip(found.names, found.elements, strict=True)}
+    return [
+        Check(
+            f"current of {item.designator}",
+            None,
+            f"it reaches {format_quantity(amperes, 'A', 3)}, over the rated "
+            f"{format_quantity(rated[item.designator], 'A', 3)}, and the model neither saturates nor heats; "
+            "choose one that is rated for it",
+        )
+        for item in items
+        if (amperes := item.needed_peak_current_a or item.needed_current_a)
+        and amperes > rated[item.designator]
     ]
 
 

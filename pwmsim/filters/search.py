@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pwmsim.bench.findings import Check
-from pwmsim.bench.terminals import Noise
+from pwmsim.bench.terminals import Noise, Supply
 from pwmsim.emi.bands import tunings
 from pwmsim.errors import OptimizerError
 from pwmsim.filters.ladder import Filter
@@ -249,6 +249,21 @@ def limit_checks(problem: Problem, choice: Integers) -> dict[int, Check]:
             checks[limit], detail=f"{checks[limit].detail} from {describe_span(*band)}", band=band
         )
     return checks
+
+
+def limits_at(
+    found: Filter, noises: Sequence[Noise], supplies: Sequence[Supply], options: FilterOptions
+) -> tuple[Check, ...]:
+    """Return the `limit_checks` of a filter where the converter draws from these `supplies`, one a point.
+
+    There are none if a part does not stand them.
+    """
+    fed = [
+        replace(noise, terminals=replace(noise.terminals, supply=supply))
+        for noise, supply in zip(noises, supplies, strict=False)
+    ]
+    choice = (problem := Problem(fed, options, 0.0, found)).choice(found)
+    return () if choice is None else tuple(limit_checks(problem, choice).values())
 
 
 def _check(name: str, value: float, limit: float, unit: str) -> Check:

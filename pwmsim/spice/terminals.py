@@ -42,9 +42,11 @@ def survey(
     step: float,
     sweep: str,
     scale: float,
-) -> tuple[Floats, dict[float, Complexes], list[tuple[Waveform, Waveform]]]:
+    watched: Sequence[str],
+) -> tuple[Floats, dict[float, Complexes], list[tuple[Waveform, Waveform]], dict[str, Waveform]]:
     """Return the converter's admittance at some instants, and one period of each rail's volts and amperes.
 
+    Last come the currents of the `watched` inductors of the first filter.
     Each admittance is over (frequency of `sweep`, line, line).
     `rerun` is a simulation's netlist, which is repeated for its states: at the step limit `step` (s), and
     with ngspice's own steps `scale` times as long as in a full run. The converter
@@ -73,6 +75,10 @@ def survey(
         )
         volts, amperes = (Waveform(time - time[0], results.read(probe, rows), probe.unit) for probe in probes)
         rails.append((volts, amperes))
+    currents = {
+        name: Waveform(time - time[0], results.read(Probe("A", (f"lfilter0_{name[1:].lower()}",)), rows), "A")
+        for name in watched
+    }
     instants = [period * (1 - k * _STRIDE % 1) for k in range(1, _INSTANTS + 1)]
     states = {instant: results.state(end - period + instant) for instant in instants}
     found, switches = {}, _switches(engine)
@@ -83,7 +89,7 @@ def survey(
             cause = str(stalled)
     if len(found) < len(states) / 2:
         raise SimulationError(f"ngspice cannot linearise the converter at its supply terminals: {cause}")
-    return frequency, found, rails
+    return frequency, found, rails, currents
 
 
 def network_admittance(

@@ -1,6 +1,7 @@
 """The converter's terminals and the designed filter, against ngspice."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,10 +14,12 @@ from pwmsim.bench.terminals import identify_terminals
 from pwmsim.codesign import filter_loop
 from pwmsim.codesign.filter_loop import design_filter
 from pwmsim.errors import InputError
-from pwmsim.filters.ladder import Filter
+from pwmsim.filters.bill import bill_of
+from pwmsim.filters.findings import design_findings
+from pwmsim.filters.ladder import Element, Filter
 from pwmsim.filters.limits import FilterOptions
-from pwmsim.filters.parts import available
-from pwmsim.filters.search import search_filter
+from pwmsim.filters.parts import Component, available
+from pwmsim.filters.search import FilterDesign, search_filter
 from pwmsim.report.filter import draw_insertion_loss, draw_schematic, has_schematic
 from pwmsim.study.spec import load_study
 
@@ -132,6 +135,36 @@ def test_a_filter_that_ngspice_does_not_bear_out_is_not_confirmed(bench, result,
     assert failed.status == "not confirmed" and failed.simulated_db[0] < 6
     assert [check.passed for check in failed.findings().checks[:2]] == [False, False]
     assert failed.files()["filter.cir"].startswith("* NOT CONFIRMED")
+
+
+def test_the_ratings_behind_a_strong_filter_are_those_of_a_chopped_current(tmp_path):
+    text = "Chopper\nVs p 0 24\nVg g 0 0\nS1 p out g 0 s\nRl out 0 23\nCp out pe 1f\n"
+    text += ".model s sw(vt=0.5 ron=1)\n.end\n"
+    coil = Element(Component("inductor", "", 100e-6, 0.1, 0.0, 1e-3, 0.0, 1e-13, 1e6, rated_current=0.3))
+    bank = Element(Component("x", "", 10e-6, 0.1, 0.0, 1e-3, 1e-9), 2)
+    ladder = Filter((bank, coil, bank, coil, replace(bank, damping=0.02)))
+    noises = filter_loop.identified(
+        filter_loop.at_points([(bench_of(tmp_path, text), PATTERN)], ladder, False), ladder
+    )
+    *_, inductor, capacitor, resistor = bill_of(ladder, noises)
+    ripple = (0.39 * 0.61) ** 0.5
+    assert [inductor.needed_current_a, inductor.needed_peak_current_a] == pytest.approx([0.39] * 2, rel=0.01)
+    assert capacitor.needed_current_a == pytest.approx(ripple / 2, rel=0.01)
+    assert resistor.needed_power_w == pytest.approx(0.02 * ripple**2, rel=0.02)
+    checks = design_findings(FilterDesign(ladder, (), 0.0, (), None), noises, {}).checks
+    assert [(check.name, check.passed) for check in checks] == [(f"current of L{k}", None) for k in (1, 2)]
+
+
+def test_the_drop_is_judged_at_the_current_that_flows_behind_the_filter(bench, result):
+    terminals = result.noises[0].terminals
+    drop = result.filter.resistance * terminals.supply.current / 24
+    hoped = replace(
+        result.noises[0], terminals=replace(terminals, supply=replace(terminals.supply, current=0.01))
+    )
+    survey = partial(filter_loop.at_points, [(bench, PATTERN)])
+    failed = filter_loop._tried(survey, result.design, [hoped], FilterOptions(max_voltage_drop=0.9 * drop))
+    assert failed.status == "not confirmed" and "voltage drop" in failed.why
+    assert failed.design.limits[-1].value == pytest.approx(100 * drop, rel=1e-3)
 
 
 def test_a_mask_that_is_met_needs_no_filter(bench):

@@ -185,14 +185,14 @@ def test_a_refusal_names_the_limit_that_binds():
         FilterOptions(max_q=float("nan"))
 
 
-def test_the_list_of_parts_gives_the_stress_and_keeps_text_as_text():
+def test_the_list_of_parts_gives_the_voltage_and_keeps_text_as_text():
     noise = converter(1.0, 0, henries=1e3)
     ladder = Filter((Element(replace(COIL, value=1.0)), Element(replace(X, name="=1\n.end"), 2, 0.5)))
-    coil, capacitor, resistor = items = bill_of(ladder, [noise])
-    rms = np.sqrt(np.sum(np.arange(1, 42.0) ** -6) / 2)
-    assert [coil.needed_current_a, capacitor.needed_current_a] == pytest.approx([0.25, rms / 2], rel=1e-3)
-    assert (
-        resistor.needed_power_w == pytest.approx(0.5 * rms**2, rel=1e-3) and capacitor.needed_voltage_v == 60
+    _, capacitor, resistor = items = bill_of(ladder, [noise])
+    assert (capacitor.needed_voltage_v, capacitor.needed_current_a, resistor.needed_power_w) == (
+        60,
+        None,
+        None,
     )
     assert sum(item.quantity * item.estimated_volume_cm3 for item in items) == pytest.approx(
         ladder.volume_cm3
