@@ -129,8 +129,8 @@ def _reading(pattern: Pattern, gates: list[str], run: DrawnRun | None = None) ->
     }
     entry |= {"period_s": pattern.period, "route": "waiting" if run else "shooting"}
     why = (
-        f"The circuit no longer drifts, but it does not repeat, so it is read as a record of {length}. Means "
-        "and ripple are valid; its spectrum is one sample of many."
+        f"The circuit no longer drifts, but it does not repeat, so it is read as a record of {length}. Its "
+        "means and ripple are those of the longer run; its spectrum is one sample of many."
     )
     return Findings(
         summary={"as_drawn": entry},

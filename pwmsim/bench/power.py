@@ -10,6 +10,7 @@ from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.worker import call
+from pwmsim.units import format_quantity
 
 _NAME, _CLOSES_PERCENT = "power", 1.0
 _STEPS_PER_CYCLE = (100, 800, 6400)
@@ -60,6 +61,9 @@ def power_findings(
     if not circuit.supply:
         return Findings()
     cycles, why = simulation.period * pattern.switching_frequency, "The period is too long to repeat for it."
+    output, doubts = circuit.probes.get("v_out"), tuple[Check, ...]()
+    steady = output and output.unit == "V" and simulation.periodic
+    like = (output, simulation.waveforms["v_out"].rms) if steady else None
     bench.progress("ngspice, the power in each part", None)
     for steps in _STEPS_PER_CYCLE:
         if steps * cycles > _MOST_STEPS or simulation.netlist.count("\n+") > _MOST_LINES:
@@ -70,18 +74,40 @@ def power_findings(
                 simulation.netlist,
                 simulation.period,
                 1 / (steps * pattern.switching_frequency),
+                like,
                 timeout=bench.settings.timeout,
                 compatibility=circuit.netlist.compatibility,
             )
         except PwmsimError as error:
             why = f"The run with a sensor at every part failed: {error}."
             continue
-        if not (balance := Balance.of(circuit, powers, load)).load or balance.supplied + balance.other <= 0:
-            return Findings()
+        balance = Balance.of(circuit, powers, load)
+        doubts = _other_supply(circuit, powers, balance) if bench.wired().lisn else ()
+        if not balance.load or balance.supplied + balance.other <= 0:
+            return Findings(checks=doubts)
         if abs(balance.gap_percent) <= _CLOSES_PERCENT:
-            return Findings(summary={"power": _entry(balance)})
+            return Findings(summary={"power": _entry(balance)}, checks=doubts)
         why = f"Output and losses miss the input by {abs(balance.gap_percent):.2g} %, so none is given."
-    return Findings(checks=(Check(_NAME, None, why),))
+    return Findings(checks=(Check(_NAME, None, why), *doubts))
+
+
+def _other_supply(circuit: Circuit, powers: Mapping[str, float], balance: Balance) -> tuple[Check, ...]:
+    """Doubt the LISNs' place if other sources deliver more. An ideal transformer's only pass power on."""
+    givers = {
+        name: -watts
+        for name, watts in powers.items()
+        if watts < 0 and name[0].lower() in "vibx" and not name[1:].startswith("lisn_")
+        if name not in (circuit.supply, *circuit.rails)
+    }
+    if not givers or (watts := sum(givers.values())) <= max(balance.supplied, 1e-9):
+        return ()
+    most = max(givers, key=lambda name: givers[name])
+    why = (
+        f"The LISNs are probably in front of the wrong source: {circuit.supply} delivers "
+        f"{format_quantity(balance.supplied, 'W')}, and others {format_quantity(watts, 'W')}, most of "
+        f"it {most}. Name the source that feeds the power stage as circuit.supply, or with --supply."
+    )
+    return (Check("place of the LISNs", None, why),)
 
 
 def _load(circuit: Circuit, powers: Mapping[str, float]) -> Collection[str]:

@@ -1,9 +1,12 @@
-"""A peak-to-peak value that may depend on the solver's step: seen in the samples, and refined."""
+"""A peak-to-peak value or a mean that may depend on the solver's step: noticed, and refined."""
+
+from contextlib import suppress
 
 import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.findings import Check, Findings
+from pwmsim.bench.own_control import DrawnBench
 from pwmsim.circuit.edges import Edges
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
@@ -14,6 +17,7 @@ from pwmsim.units import format_quantity
 from pwmsim.waveform import Waveform
 
 _ALLOWED = 0.05  # of the peak-to-peak value
+_MEAN_AIM, _MEAN_ALLOWED = 0.0025, 0.005  # of the rms value, between two steps; the error may be twice that
 _HIDDEN = 3.0  # times a lone sample's height over its neighbours, by which the true peak may lie higher
 _QUALITY = 30.0  # by which a resonance may raise what the edges' jitter does to a signal
 _MOST_HALVINGS, _MOST_SAMPLES = 3, 2_000_000
@@ -21,11 +25,13 @@ _NOISE = {"V": 1e-5, "A": 1e-7}
 
 
 def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, Simulation, list[Findings]]:
-    """Halve the step while the main signal's peak-to-peak value is in doubt; list what stays so."""
+    """Halve the step while the main signal's mean or peak-to-peak value is in doubt; list what stays so."""
     probes = list(bench.require_setup("a run").circuit.probes)
     first, doubts = run, _doubts(bench, run)
+    main, before = probes[0], _coarser(bench, pattern, run)
     for _ in range(_MOST_HALVINGS):
-        if probes[0] not in doubts or run.waveforms[probes[0]].time.size > _MOST_SAMPLES:
+        sure = main not in doubts and _mean_shift(main, before, run) <= _MEAN_AIM
+        if sure or run.waveforms[main].time.size > _MOST_SAMPLES:
             break
         finer = bench.with_settings(step_scale=bench.settings.step_scale / 2)
         try:
@@ -34,15 +40,54 @@ def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, 
             break
         if again.control and not run.control:  # looser tolerances undo what the shorter step gains
             break
-        bench, run, doubts = finer, again, _doubts(bench, again, run)
+        bench, before, run, doubts = finer, run, again, _doubts(bench, again, run)
     names = [name for name in probes if name not in doubts and _moved(name, first, run)]
-    notes = (f"The step limit was lowered for the ripple of {n}: {_both(n, first, run)}." for n in names)
-    return bench, run, [Findings(notes=tuple(notes)), _not_checked(doubts, first, run)]
+    notes = [f"The step limit was lowered for the ripple of {n}: {_both(n, first, run)}." for n in names]
+    if _mean_shift(main, first, run) > _MEAN_AIM:
+        notes.append(f"The step limit was lowered for the mean of {main}: {_means(main, first, run)}.")
+    found = Findings(checks=_unsure_mean(main, before, run), notes=tuple(notes))
+    return bench, run, [found, _not_checked(doubts, first, run)]
 
 
 def against_rough(bench: Bench, run: Simulation, rough: Simulation) -> Findings:
     """List as not checked what is in doubt and differs in a `rough` run, which is at hand under a mask."""
-    return _not_checked(_doubts(bench, run, rough), rough, run)
+    main = next(iter(bench.require_setup("a run").circuit.probes))
+    ranges = _not_checked(_doubts(bench, run, rough), rough, run)
+    return Findings(checks=(*_unsure_mean(main, rough, run), *ranges.checks))
+
+
+def _coarser(bench: Bench, pattern: Pattern, run: Simulation) -> Simulation:
+    """Return a run with longer steps, or `run` itself where a model's prediction vouches for its mean.
+
+    Long steps damp the ringing of a leakage inductance, and with it change the energy that a cycle
+    passes on. No probe need show a sign of that.
+    """
+    if isinstance(bench, DrawnBench):
+        return bench.rough()
+    for factor in () if bench.require_setup("a run").circuit.model else (2, 0.5):
+        with suppress(PwmsimError):
+            return bench.with_settings(step_scale=factor * bench.settings.step_scale).simulate(pattern, run)
+    return run
+
+
+def _mean_shift(name: str, other: Simulation, run: Simulation) -> float:
+    """Return how far two runs' means lie apart, as a share of the rms value."""
+    ours, theirs = run.waveforms[name], other.waveforms[name]
+    return abs(ours.mean - theirs.mean) / max(ours.rms, 100 * _NOISE.get(ours.unit, 1e-9))
+
+
+def _means(name: str, *runs: Simulation) -> str:
+    return " and ".join(
+        f"{format_quantity(run.waveforms[name].mean, run.waveforms[name].unit)} at "
+        f"{format_quantity(run.max_step, 's')}"
+        for run in runs
+    )
+
+
+def _unsure_mean(name: str, other: Simulation, run: Simulation) -> tuple[Check, ...]:
+    mend = "A shorter simulation.max_step shows more" + "; records also differ by chance" * (not run.periodic)
+    why = f"It may be off by over 1 %: it is {_means(name, other, run)}. {mend}."
+    return (Check(f"mean of {name}", None, why),) * (_mean_shift(name, other, run) > _MEAN_ALLOWED)
 
 
 def _doubts(bench: Bench, run: Simulation, rough: Simulation | None = None) -> dict[str, str]:

@@ -17,6 +17,9 @@ from pwmsim.workers.process import Progress
 
 Port = tuple[Probe, Probe]
 """A voltage, and the current that flows in with it."""
+Level = tuple[Probe, float]
+"""A voltage, and its rms value in the settled run."""
+_ALIKE = 0.005
 _TRAN = re.compile(r"^\.tran \S+ (\S+) 0 \S+", re.MULTILINE)
 _TIGHTENED = re.compile(r"(?<=method=gear )trtol=0\.\d+")  # for readings; a mean power needs no such steps
 _COIL = re.compile(r"^l.* ic=([-+.\de]+)$", re.IGNORECASE | re.MULTILINE)
@@ -25,11 +28,12 @@ _PINS = {**dict.fromkeys("rcidbefghsw", 2), **dict.fromkeys("to", 4)}  # that ca
 
 
 def part_powers(
-    engine: Engine, progress: Progress, rerun: str, period: float, step: float
+    engine: Engine, progress: Progress, rerun: str, period: float, step: float, like: Level | None = None
 ) -> dict[str, float]:
     """Return the mean watts into each top-level element, by its name as written.
 
     `rerun` is a simulation's netlist, whose last `period` (s) is integrated at the step limit `step` (s).
+    It is an error if that step makes the circuit stray from the level `like`.
     """
     if not (tran := _TRAN.search(rerun)):
         raise SimulationError("the run left no netlist that repeats it")
@@ -55,6 +59,10 @@ def part_powers(
     if (time := np.array(engine.vector("time")[rows]))[-1] < end - step:
         raise SimulationError(f"ngspice stopped at {time[-1]:.6g} s in repeating the settled period")
     grid, powers = np.r_[end - period, time[time > end - period]], {}
+    if like:
+        rms = Waveform(grid, np.asarray(np.interp(grid, time, results.read(like[0], rows)))).rms
+        if abs(rms - like[1]) > _ALIKE * like[1] + 1e-6:
+            raise SimulationError(f"its output has {rms:.4g} V rms, and that of the result {like[1]:.4g} V")
     for name, own in ports.items():
         try:
             watts = sum(results.read(volts, rows) * results.read(amperes, rows) for volts, amperes in own)

@@ -16,6 +16,7 @@ _FLOOR = 1e-5  # of a signal's level: the least swing, which hides only drifts o
 _WOUND_UP = 1e4  # V or A: what is larger is an integrator at its DC solution, and may be on its way back
 _LEAST_CYCLES, _LEAST_RECORD = 24, 16
 _WANDER, _AC_RMS, _RANGE = 0.1, 0.03, 0.1
+_MEAN = 0.002  # of the main signal's rms value, by which a record's mean may miss that of the whole
 
 
 @dataclass(frozen=True)
@@ -133,20 +134,28 @@ class Frames:
         steady = (drift <= np.minimum(wander, tolerance * size * ripple)) & (np.ptp(ac_rms, axis=0) <= growth)
         return bool(steady.all())
 
+    def _means(self, first: int, count: int) -> Floats:
+        """Return the main signal's mean over each stretch of `count` frames, from the frame `first` on."""
+        times = np.array(self.bounds[first:])
+        areas = np.r_[0, np.cumsum(self._figures(first)[0][:, 0].mean(axis=1) * np.diff(times))]
+        return (areas[count:] - areas[:-count]) / (times[count:] - times[:-count])
+
     def _record(self, held: int, steady: int, length: int, residual: float) -> Reading | None:
         """Return the shortest stretch whose ends meet and that is like all the frames from `steady` on."""
         held = max(held, steady)
         room, own = len(self) - held, slice(self.probes)
         mean, ac_rms, swing = self._levels(steady)
         ends, size = self._figures(held - 1)[-1] / swing, length or max(int(_LEAST_RECORD / self.cycles), 1)
-        best = None
+        best, allowed = None, _MEAN * max(np.hypot(mean[0], ac_rms[0]), swing[0])
         while size <= room:
             sizes = [size] if length or self.cycles > _LEAST_RECORD else range(size, min(2 * size, room + 1))
-            gaps = {n: np.abs(ends[n:] - ends[:-n]).max(axis=1) for n in sizes}
+            astray = {n: np.abs(self._means(held, n) - mean[0]) / allowed for n in sizes}
+            gaps = {n: np.abs(ends[n:] - ends[:-n]).max(axis=1) + (astray[n] - 1).clip(0) for n in sizes}
             count = min(gaps, key=lambda n: gaps[n].min())
             first = held + int(gaps[count].argmin())
             best, found = Reading(first, first + count, residual, False), self._levels(first, first + count)
             misses = [abs(found[0] - mean) / swing / _WANDER, abs(found[1] - ac_rms) / swing / _AC_RMS]
+            misses.append(np.full(mean.size, astray[count][first - held]))
             if length or np.max([*misses, (1 - found[2] / swing) / _RANGE], axis=0)[own].max() <= 1:
                 return best
             size *= 2

@@ -61,3 +61,13 @@ def test_all_three_phases_are_the_load():
 def test_switches_with_a_charge_law():
     found, _ = power(CASES / "netlists/charge-capacitor.toml")
     assert [found["input_w"], found["output_w"]] == pytest.approx([36 * 1.404, 12.157**2 / 3], rel=3e-3)
+
+
+@pytest.mark.parametrize(("supply", "doubted"), [("Vs", False), ("Vaux", True)])
+def test_lisns_in_front_of_a_minor_source_are_not_checked(tmp_path, supply, doubted):
+    circuit = own(tmp_path, CHOPPER + "Cp p 0 1u\nVaux x 0 5\nRx x 0 1k\n", supply=supply)
+    study = load_study({"pattern": REGULAR, "circuit": circuit, "emi": {"mask": "cispr32-b"}})
+    bench, pattern = study.bench(), pwmsim.design(study)
+    checks = power_findings(bench, pattern, bench.simulate(pattern)).checks
+    found = [check for check in checks if check.name == "place of the LISNs"]
+    assert [(check.passed, "most of it Vs" in check.detail) for check in found] == [(None, True)] * doubted

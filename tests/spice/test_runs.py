@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -29,8 +30,9 @@ def simulate(circuit, pattern, **simulation):
 def wait_for_worker(process):
     for _ in range(600):
         for child in process.children():
-            if "pwmsim.spice.worker" in child.cmdline() and child.cpu_times().user > 0.5:
-                return child
+            with suppress(psutil.NoSuchProcess):  # a brief child, as ldconfig is, may have ended since
+                if "pwmsim.spice.worker" in child.cmdline() and child.cpu_times().user > 0.5:
+                    return child
         time.sleep(0.1)
     raise AssertionError("no worker started")
 

@@ -3,9 +3,11 @@
 import re
 import subprocess
 
+import numpy as np
 import pytest
 
 import pwmsim
+from pwmsim.spice.frames import Frames
 
 MODELS = """.model sm SW(Ron=20m Roff=1Meg Vt=2.5)
 .model dm D(Is=1u Rs=20m Cjo=100p)
@@ -153,3 +155,54 @@ Rl out 0 2
     summary = drawn(tmp_path, driver, predict=True).summary
     assert summary["passed"]
     assert "draws its supply from node out" in summary["not_checked"][0]["why"]
+
+
+FLYBACK = """Lp bus d 1m
+Ls 0 s 10u
+K1 Lp Ls 0.99
+Dc d cl fast
+Rcl cl bus 47k
+Ccl cl bus 4.7n
+S1 d 0 g 0 slow
+Cd d 0 50p
+Vg g 0 PULSE(0 10 0 20n 20n 3u 20u)
+Do s out fast
+Rload out 0 25
+.model slow sw vt=5 ron=2 roff=10meg
+.model fast d is=10n rs=50m cjo=20p
+"""
+
+
+def test_a_mean_that_the_leakage_ringing_decides_is_refined(tmp_path):
+    result = drawn(tmp_path, FLYBACK + "Vin bus 0 140\nCo out 0 4.7u\n")
+    assert output(result) == pytest.approx((9.576, 1.320), rel=3e-3)  # plain ngspice at 3 ns; 9.89 V at 50 ns
+    assert any("lowered for the mean of v_out" in note for note in result.summary["notes"])
+
+
+def test_a_mean_that_still_moves_is_not_checked(tmp_path, monkeypatch):
+    monkeypatch.setattr("pwmsim.bench.ripple_step._MOST_HALVINGS", 1)
+    result = drawn(tmp_path, FLYBACK + "Vin bus 0 140\nCo out 0 4.7u\n")
+    assert "mean of v_out" in [each["name"] for each in result.summary["not_checked"]]
+
+
+@pytest.mark.slow
+def test_the_power_of_a_mains_fed_flyback_is_that_of_its_refined_output(tmp_path):
+    mains = "Vac l n SIN(0 160 1k)\nRn n 0 10meg\nRin l m 5\nCb bus 0 2.2u\nCo out 0 22u\n"
+    bridge = "D1 m bus fast\nD2 n bus fast\nD3 0 m fast\nD4 0 n fast\n"
+    result = drawn(tmp_path, FLYBACK + mains + bridge)
+    assert output(result)[0] == pytest.approx(10.76, rel=5e-3)  # plain ngspice at 10 ns
+    assert result.summary["power"]["output_w"] == pytest.approx(10.76**2 / 25, rel=0.01)
+
+
+@pytest.mark.parametrize("length", [0, 20])
+def test_a_record_has_the_mean_of_the_whole_run(length):
+    for seed in range(10):
+        time = np.linspace(0, 600, 4801)
+        wander = np.repeat(np.random.default_rng(seed).normal(0, 0.15, 601), 8)[: time.size]
+        signal = 3 + 0.3 * np.sin(2 * np.pi * time) + wander
+        frames = Frames(np.array([1e-6]), 1, 1, [0.0])
+        frames.add(time, [signal], np.arange(1.0, 601))
+        record = frames._record(1, 300, length, 1.0)
+        assert signal[8 * record.first : 8 * record.last].mean() == pytest.approx(
+            signal[2400:].mean(), rel=3e-3
+        )
