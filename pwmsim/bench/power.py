@@ -62,8 +62,7 @@ def power_findings(
         return Findings()
     cycles, why = simulation.period * pattern.switching_frequency, "The period is too long to repeat for it."
     output, doubts = circuit.probes.get("v_out"), tuple[Check, ...]()
-    steady = output and output.unit == "V" and simulation.periodic
-    like = (output, simulation.waveforms["v_out"].rms) if steady else None
+    like = (output, simulation.waveforms["v_out"].rms) if output and output.unit == "V" else None
     bench.progress("ngspice, the power in each part", None)
     for steps in _STEPS_PER_CYCLE:
         if steps * cycles > _MOST_STEPS or simulation.netlist.count("\n+") > _MOST_LINES:

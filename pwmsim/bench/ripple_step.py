@@ -17,10 +17,11 @@ from pwmsim.units import format_quantity
 from pwmsim.waveform import Waveform
 
 _ALLOWED = 0.05  # of the peak-to-peak value
-_MEAN_AIM, _MEAN_ALLOWED = 0.0025, 0.005  # of the rms value, between two steps; the error may be twice that
+_MEAN_AIM, _MEAN_ALLOWED = 0.0025, 0.005  # of the rms value, for the estimated error; it may be twice that
 _HIDDEN = 3.0  # times a lone sample's height over its neighbours, by which the true peak may lie higher
 _QUALITY = 30.0  # by which a resonance may raise what the edges' jitter does to a signal
 _MOST_HALVINGS, _MOST_SAMPLES = 3, 2_000_000
+_MEAN_SAMPLES = 150_000  # the ringing that moves a mean triples them with each halving
 _NOISE = {"V": 1e-5, "A": 1e-7}
 
 
@@ -29,9 +30,10 @@ def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, 
     probes = list(bench.require_setup("a run").circuit.probes)
     first, doubts = run, _doubts(bench, run)
     main, before = probes[0], _coarser(bench, pattern, run)
-    for _ in range(_MOST_HALVINGS):
-        sure = main not in doubts and _mean_shift(main, before, run) <= _MEAN_AIM
-        if sure or run.waveforms[main].time.size > _MOST_SAMPLES:
+    error = shift = _mean_shift(main, before, run)
+    for count in range(_MOST_HALVINGS):
+        sure = main not in doubts and error <= _MEAN_AIM
+        if sure or run.waveforms[main].time.size > (_MOST_SAMPLES if main in doubts else _MEAN_SAMPLES):
             break
         finer = bench.with_settings(step_scale=bench.settings.step_scale / 2)
         try:
@@ -41,11 +43,14 @@ def for_ripple(bench: Bench, pattern: Pattern, run: Simulation) -> tuple[Bench, 
         if again.control and not run.control:  # looser tolerances undo what the shorter step gains
             break
         bench, before, run, doubts = finer, run, again, _doubts(bench, again, run)
+        last, shift = shift, _mean_shift(main, before, run)
+        # Richardson's estimate, where two halvings show how fast it converges; at best to second order.
+        error = shift / float(np.clip(last / shift - 1, 1, 3)) if count and shift else shift
     names = [name for name in probes if name not in doubts and _moved(name, first, run)]
     notes = [f"The step limit was lowered for the ripple of {n}: {_both(n, first, run)}." for n in names]
     if _mean_shift(main, first, run) > _MEAN_AIM:
         notes.append(f"The step limit was lowered for the mean of {main}: {_means(main, first, run)}.")
-    found = Findings(checks=_unsure_mean(main, before, run), notes=tuple(notes))
+    found = Findings(checks=_unsure_mean(main, error, before, run), notes=tuple(notes))
     return bench, run, [found, _not_checked(doubts, first, run)]
 
 
@@ -53,7 +58,8 @@ def against_rough(bench: Bench, run: Simulation, rough: Simulation) -> Findings:
     """List as not checked what is in doubt and differs in a `rough` run, which is at hand under a mask."""
     main = next(iter(bench.require_setup("a run").circuit.probes))
     ranges = _not_checked(_doubts(bench, run, rough), rough, run)
-    return Findings(checks=(*_unsure_mean(main, rough, run), *ranges.checks))
+    mean = _unsure_mean(main, _mean_shift(main, rough, run), rough, run)
+    return Findings(checks=(*mean, *ranges.checks))
 
 
 def _coarser(bench: Bench, pattern: Pattern, run: Simulation) -> Simulation:
@@ -84,10 +90,10 @@ def _means(name: str, *runs: Simulation) -> str:
     )
 
 
-def _unsure_mean(name: str, other: Simulation, run: Simulation) -> tuple[Check, ...]:
+def _unsure_mean(name: str, error: float, other: Simulation, run: Simulation) -> tuple[Check, ...]:
     mend = "A shorter simulation.max_step shows more" + "; records also differ by chance" * (not run.periodic)
     why = f"It may be off by over 1 %: it is {_means(name, other, run)}. {mend}."
-    return (Check(f"mean of {name}", None, why),) * (_mean_shift(name, other, run) > _MEAN_ALLOWED)
+    return (Check(f"mean of {name}", None, why),) * (error > _MEAN_ALLOWED)
 
 
 def _doubts(bench: Bench, run: Simulation, rough: Simulation | None = None) -> dict[str, str]:

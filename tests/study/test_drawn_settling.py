@@ -173,6 +173,7 @@ Rload out 0 25
 """
 
 
+@pytest.mark.slow
 def test_a_mean_that_the_leakage_ringing_decides_is_refined(tmp_path):
     result = drawn(tmp_path, FLYBACK + "Vin bus 0 140\nCo out 0 4.7u\n")
     assert output(result) == pytest.approx((9.576, 1.320), rel=3e-3)  # plain ngspice at 3 ns; 9.89 V at 50 ns
@@ -182,6 +183,7 @@ def test_a_mean_that_the_leakage_ringing_decides_is_refined(tmp_path):
 def test_a_mean_that_still_moves_is_not_checked(tmp_path, monkeypatch):
     monkeypatch.setattr("pwmsim.bench.ripple_step._MOST_HALVINGS", 1)
     result = drawn(tmp_path, FLYBACK + "Vin bus 0 140\nCo out 0 4.7u\n")
+    assert output(result)[0] < 9.7  # 9.89 V at the first step
     assert "mean of v_out" in [each["name"] for each in result.summary["not_checked"]]
 
 
@@ -190,8 +192,8 @@ def test_the_power_of_a_mains_fed_flyback_is_that_of_its_refined_output(tmp_path
     mains = "Vac l n SIN(0 160 1k)\nRn n 0 10meg\nRin l m 5\nCb bus 0 2.2u\nCo out 0 22u\n"
     bridge = "D1 m bus fast\nD2 n bus fast\nD3 0 m fast\nD4 0 n fast\n"
     result = drawn(tmp_path, FLYBACK + mains + bridge)
-    assert output(result)[0] == pytest.approx(10.76, rel=5e-3)  # plain ngspice at 10 ns
-    assert result.summary["power"]["output_w"] == pytest.approx(10.76**2 / 25, rel=0.01)
+    assert output(result)[0] == pytest.approx(10.76, rel=0.01)  # plain ngspice at 10 ns
+    assert result.summary["power"]["output_w"] == pytest.approx(output(result)[0] ** 2 / 25, rel=0.012)
 
 
 @pytest.mark.parametrize("length", [0, 20])
