@@ -123,7 +123,8 @@ def test_a_buck_behind_a_bridge_on_50_hz():
     assert run["periods"] <= 4
     assert run["mains"]["pattern_periods"] == 2000
     assert result.pattern.period == pytest.approx(1e-5)
-    assert checks_of(result) == {"agreement": None, "power": None, "drives": True}
+    assert checks_of(result) == {"agreement": None, "drives": True}
+    assert result.summary["power"]["output_w"] == pytest.approx(output["rms"] ** 2 / 4, rel=1e-3)
 
 
 @pytest.fixture(scope="module")
