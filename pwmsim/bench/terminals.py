@@ -177,9 +177,13 @@ class Noise:
         """The tunings, and the limits in dBµV at the receiver's input over (detector, tuning)."""
         return self.terminals.emi.ceilings(self.period, self.holds)
 
+    def transfer(self, through: FourPort | None) -> Complexes:
+        """Return `Terminals.transfer` at the harmonics."""
+        return _smooth(lambda f: _transfer(*self._both_sides, through, f), self.frequency)
+
     def ports(self, through: FourPort | None) -> Complexes:
         """Return the peak volts at the receiver ports over (port, harmonic)."""
-        transfer = _smooth(lambda f: _transfer(*self._both_sides, through, f), self.frequency)
+        transfer = self.transfer(through)
         if self.blocked:
             return np.einsum("fpl,lf->pf", transfer, self.lines - self.blocked.lines) + self.blocked.ports(
                 through

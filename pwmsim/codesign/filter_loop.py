@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, repeat
 from typing import Literal
 from weakref import WeakKeyDictionary
 
@@ -21,6 +22,7 @@ from pwmsim.filters.findings import design_findings
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.limits import FilterOptions
 from pwmsim.filters.search import WORTH_A_RUN, FilterDesign, NoFilter, limits_at, search_filter
+from pwmsim.filters.unheard import with_unheard
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 
@@ -219,7 +221,10 @@ def _tried(
 ) -> FilterResult:
     """Simulate each point with the filter in, judge it as any run is judged, and identify it again."""
     visits = survey(found := design.filter, True)
-    benches, noises = [visit.point.bench for visit in visits], identified(visits, found)
+    benches, earlier = [visit.point.bench for visit in visits], chain(before, repeat(before[0]))
+    noises = [
+        with_unheard(new, found, old) for new, old in zip(identified(visits, found), earlier, strict=False)
+    ]
     checks = [filtered_limit(v.point.bench).judge(v.pattern, v.simulation).checks[0] for v in visits]
     drifted: list[Filter | None] = [replace(found, drift=drift) for drift in options.drifts]
     worst = min(noise.margin(each) for noise in noises for each in (drifted if found.elements else [None]))

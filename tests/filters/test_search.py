@@ -20,6 +20,7 @@ from pwmsim.filters.problem import Problem
 from pwmsim.filters.search import NoFilter, limit_checks, search_filter
 from pwmsim.filters.tables import IMPEDANCE, RESONANCE
 from pwmsim.filters.textbook import corner_for, partner
+from pwmsim.filters.unheard import with_unheard
 from pwmsim.study.emi_section import EmiSection
 
 EMI = EmiSection(mask="cispr32-b", margin_db=6, frequency_range=("150k", "5meg")).requirement()
@@ -168,6 +169,19 @@ def test_only_a_converter_without_an_input_capacitor_is_steadied():
     starved = converter(1.0, 0, henries=1e3)
     assert steadying([converter()]) is None
     assert np.abs(starved.ports(None)).max() > 24 > 100 * np.abs(starved.ports(steadying([starved]))).max()
+
+
+def test_microvolts_behind_a_strong_filter_are_not_taken_for_a_source():
+    true, choke = converter(0.3, 1e-4), Component("choke", "", 2e-3, 0.1, 0.3, 0.01, 1e-5, 1e-12, 1e4)
+    x, coil = Element(replace(X, value=10e-6)), Element(replace(COIL, tolerance=0.4))
+    ladder = Filter((x, Element(choke), x, coil, Element(replace(X, kind="y", value=10e-9)), x))
+    ports = true.ports(ladder) + 5e-6 * np.array([[1], [-1]])
+    found = replace(true, lines=true.terminals.sources(ports, ladder, true.frequency))
+    low = replace(ladder, drift=-1.0)
+    assert found.margin(low) < true.margin(low) - 10
+    assert with_unheard(found, ladder, true).margin(low) == pytest.approx(true.margin(low), abs=0.1)
+    louder = replace(true, lines=10 * true.lines)
+    assert with_unheard(louder, ladder, true).margin(low) == pytest.approx(true.margin(low) - 20, abs=0.1)
 
 
 def test_a_quiet_converter_needs_no_filter():
