@@ -167,6 +167,10 @@ def surveyed_filter(
             continue
         if results and _is_final(min(results, key=_rank), design.filter):
             break
+        if results and design.filter == results[-1].filter:  # models made from its runs predict nothing of it
+            if not results[-1].why:
+                break
+            design = replace(design, margins_db=results[-1].design.margins_db)
         results.append(result := _tried(survey, design, noises, options))
         if number == 1 and not result.why and design.filter.elements and result.disagreement_db <= _EXACT_DB:
             break

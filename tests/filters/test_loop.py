@@ -167,6 +167,19 @@ def test_the_drop_is_judged_at_the_current_that_flows_behind_the_filter(bench, r
     assert failed.design.limits[-1].value == pytest.approx(100 * drop, rel=1e-3)
 
 
+def test_a_filter_does_not_come_to_agree_by_its_own_runs(bench, result, monkeypatch):
+    larger = Filter((result.filter.elements[0], *result.filter.elements))
+    offers = iter([(result.filter, 5.0), (larger, 5.0), (larger, 0.0)])
+
+    def offered(noises, *_):
+        ladder, error = next(offers)
+        return replace(result.design, filter=ladder, margins_db=(noises[0].margin(ladder) + error,))
+
+    monkeypatch.setattr(filter_loop, "search_filter", offered)
+    found = design_filter([(bench, PATTERN)])
+    assert found.status == "confirmed" and found.rounds == 2 and found.disagreement_db > 4
+
+
 def test_a_mask_that_is_met_needs_no_filter(bench):
     lax = replace(bench, emi=replace(bench.emi, margin_db=-80.0))
     found = design_filter([(lax, PATTERN)])
