@@ -31,18 +31,21 @@ def studies() -> dict[str, dict]:
 
 
 def figures(result: pwmsim.Result) -> list[str]:
-    """Return the verdict, the worst margin, the filter's volume and the worst ripple."""
+    """Return the verdict, the worst margin, that with the parts' tolerances, the volume and the ripple."""
     summary = result.summary
     ripple = max(point["ripple"]["v_out"]["ratio"] for point in summary["corners"])
-    volume = f"{summary['filter']['volume_cm3']:.2f} cm³" if "filter" in summary else "-"
-    return [summary["verdict"], f"{summary['emi']['worst_margin_db']:+.1f} dB", volume, f"x {ripple:.2f}"]
+    about = summary.get("filter")
+    sized = (
+        [f"{about['margin_with_tolerances_db']:+.1f} dB", f"{about['volume_cm3']:.2f} cm³"] if about else "--"
+    )
+    return [summary["verdict"], f"{summary['emi']['worst_margin_db']:+.1f} dB", *sized, f"x {ripple:.2f}"]
 
 
 def shown(results: dict[str, pwmsim.Result]) -> list[Table]:
     """Return the three verdicts, and the parts of the last filter."""
     style: dict = {"title_justify": "left", "box": None}
     title = "CISPR 32 B with 6 dB to spare, at the worst point"
-    verdicts = Table("", "", "margin", "filter", "output ripple", title=title, **style)
+    verdicts = Table("", "", "margin", "with tolerances", "filter", "ripple", title=title, **style)
     for label, result in results.items():
         verdicts.add_row(label, *figures(result))
     parts = Table(title="\nThe filter, from the supply to the converter", show_header=False, **style)

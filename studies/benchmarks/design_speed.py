@@ -12,6 +12,8 @@ from pathlib import Path
 
 from _command import RELEASE, ROOT, cost, pwmsim_run, release
 
+DEMO = ROOT / "results" / "demo"
+
 with tempfile.TemporaryDirectory() as name:
     scratch = Path(name)
     study = shutil.copytree(ROOT / "tests/fixtures/cases/filtered-forward", scratch / "case") / "no-rest.toml"
@@ -28,6 +30,6 @@ with tempfile.TemporaryDirectory() as name:
     print(f"the design alone: {alone}")
     whole, design = (costs[RELEASE].cpu / each.cpu for each in (costs["now"], alone))
     print(f"{whole:.1f} times faster with the verdict, and {design:.1f} without it (target 4)", flush=True)
-    demo = cost([sys.executable, ROOT / "studies/demo.py", "--out", "demo"], scratch, PWMSIM_CACHE="off")
-    size = max(path.stat().st_size for path in (scratch / "demo").rglob("result.h5"))
+    demo = cost([sys.executable, ROOT / "studies/demo.py", "--out", DEMO], scratch, PWMSIM_CACHE="off")
+    size = max(path.stat().st_size for path in DEMO.rglob("result.h5"))
     print(f"the demo: {demo} (target 90 s on two free cores); largest result.h5 {size / 1e6:.1f} MB")
