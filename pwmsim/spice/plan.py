@@ -83,7 +83,9 @@ def make_plan(
     coarse, fast = _coarse_step(pattern), bool(settings.pace) and _is_long(pattern, settings, step)
     marks = stretch_starts(gates, round(STRETCH_STEPS * step / tick)) if fast else ()
     scale = settings.step_scale * (settings.pace if fast else 1)
-    cold = settings.start == "cold"
+    cold, origin = settings.start == "cold", _origin(setup, gates, pattern.period)
+    if warm and circuit.phases and cycles > 1 and warm.origin != origin:
+        warm = None  # it is of another instant of the cycle, which unbalances the phases for a long time
     # A DC-DC converter's lines lie at and above the switching frequency, where a mismatch of the period's
     # ends leaks less the more cycles it has. An inverter's small low harmonics feel it in full.
     tolerance = settings.tolerance or (
@@ -112,7 +114,7 @@ def make_plan(
         if cold
         else settings.max_periods or max(40, 3000 // max(cycles, 50 * bool(mains))),
         max_cold_periods=cold_periods,
-        origin=_origin(setup, gates, pattern.period),
+        origin=origin,
         warm=warm,
         step_scale=scale * (_FAST_SCALE if fast else 1),
         mains=mains,

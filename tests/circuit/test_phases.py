@@ -6,6 +6,8 @@ from cases import SVPWM, own
 from drawn import FILTER, assert_as_drawn, drive_check, pulse, run, table, wired
 
 import pwmsim
+from pwmsim.pulses import pulse_train
+from pwmsim.study.spec import load_study
 
 TWO = [{"source": "Vg"}, {"source": "Vh"}]
 FOUR = [*TWO, {"source": "Vi"}, {"source": "Vj"}]
@@ -161,3 +163,17 @@ def test_an_inverters_channel_takes_no_phase(tmp_path):
     circuit = own(tmp_path, drive={"out": {"source": "Vg", "phase": 0.5}})
     with pytest.raises(pwmsim.InputError, match="phase goes with the channel gate"):
         pwmsim.run({"pattern": SVPWM, "circuit": circuit})
+
+
+def test_a_start_from_another_pattern_leaves_the_phases_in_balance(tmp_path):
+    leg = "Vg{0} g{0} 0 PULSE(0 5 {1}u 1n 1n 8u 20u)\nL{0} in s{0} 47u\n"
+    leg += "S{0} s{0} 0 g{0} 0 sm\nD{0} s{0} out dm\n"
+    text = f"Boost\nVin in 0 12\n{leg.format('a', 0)}{leg.format('b', 10)}C1 out 0 100u\nR1 out 0 10\n"
+    (path := tmp_path / "two.cir").write_text(
+        text + ".model sm SW(Vt=2.5 Ron=5m Roff=1Meg)\n.model dm D(Is=1u N=0.3 Rs=1m)\n.end\n"
+    )
+    circuit = {"netlist": path, "drive": {"gate": [{"source": "Vga"}, {"source": "Vgb"}]}}
+    bench = load_study({"circuit": circuit | {"probes": {"i_a": "i(La)", "i_b": "i(Lb)"}}}).bench()
+    plain = bench.simulate(pwmsim.design(method="regular", frequency="50k", duty=0.4))
+    uneven = bench.simulate(pulse_train(np.array([0, 20.08e-6]), np.full(2, 8e-6), 40e-6), plain)
+    assert uneven.waveforms["i_a"].mean == pytest.approx(uneven.waveforms["i_b"].mean, rel=0.005)
