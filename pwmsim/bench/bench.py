@@ -145,12 +145,15 @@ class Bench:
 
     def has_run(self, pattern: Pattern) -> bool:
         """Tell whether `simulate` would answer from memory."""
-        return (_digest(pattern), self.wired().key, self.settings_for(pattern)) in self._memory.simulations
+        return self._run_key(pattern) in self._memory.simulations
+
+    def _run_key(self, pattern: Pattern) -> tuple[bytes, str, Settings]:
+        return _digest(pattern), self.wired().key, self.settings_for(pattern)
 
     def simulate(self, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the settled ngspice run of `pattern`, perhaps from a `warm` start. The last few are kept."""
         setup, settings, memory = self.wired(), self.settings_for(pattern), self._memory
-        if known := memory.simulations.get(key := (_digest(pattern), setup.key, settings)):
+        if known := memory.simulations.get(key := self._run_key(pattern)):
             return known
         for check in (check for stage in self.screen(pattern) for check in stage.checks):
             raise InputError(check.detail)

@@ -146,7 +146,7 @@ class MarginModel:
         """Return the worst margin of lines, on the tunings that matter, and how many lines it needs."""
         sweeps, limits = self.emi.ceilings(self.period, self._holds)
         scans = [self.emi.scan(visit.simulation) for visit in visits]
-        room = np.fmin.reduce([np.fmin.reduce(self.emi.mask.limits(s.frequency) - s.highest) for s in scans])
+        room = np.fmin.reduce([self.emi.room(scan) for scan in scans])
         top = scans[0].frequency[room <= np.nanmin(room) + _HEARD_DB].max()
         top = max(top, _RESONANCES_TO * self.span.frequency * poles)
         heard = [

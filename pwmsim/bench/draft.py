@@ -41,7 +41,7 @@ def with_drafts(bench: Bench, plain: Pattern, full: Simulation) -> Bench:
     if not (may_draft(bench) and isinstance(emi, EmissionLimit)) or full.mains or not full.periodic:
         return bench
     scan = emi.scan(full)
-    room = np.fmin.reduce(emi.mask.limits(scan.frequency) - scan.highest)
+    room = emi.room(scan)
     heard = scan.frequency[room <= np.fmin.reduce(room) + _HEARD_DB].max(initial=0)
     for rough in (replace(bench, draft_scale=s) for s in SCALES if s * heard <= full.max_frequency):
         draft = drafted(rough, plain, lambda longer: longer.simulate(plain, full))

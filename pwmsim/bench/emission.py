@@ -116,6 +116,10 @@ class EmissionLimit(Terms, Requirement):
             readings[line] = np.where(frequency > holds, np.nan, scan_periodic(spectrum, sweeps))
         return Scan(frequency, readings).shifted(self.gain(frequency))
 
+    def room(self, scan: Scan) -> Floats:
+        """Return the least margin in dB of any detector and input at each frequency; NaN without a limit."""
+        return np.asarray(np.fmin.reduce(self.mask.limits(scan.frequency) - scan.highest))
+
     def scan(self, simulation: Simulation, modes: bool = True) -> Scan:
         """Return a simulation's readings, with the floor that the step between its period's ends sets.
 

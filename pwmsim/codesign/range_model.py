@@ -187,7 +187,7 @@ class RangeModel:
         if self.task.objective == "receiver":
             emi = required_mask(self.bench)
             scans = [emi.scan(visit.simulation) for visit in visits]
-            rooms = [np.fmin.reduce(emi.mask.limits(scan.frequency) - scan.highest) for scan in scans]
+            rooms = [emi.room(scan) for scan in scans]
             bar = min(np.nanmin(room) for room in rooms) + heard_db
             heard = max(s.frequency[room <= bar].max(initial=0) for s, room in zip(scans, rooms, strict=True))
             self.top = min(self._holds, max(1.1 * heard, _LEAST_BAND * self.span.frequency))
