@@ -32,6 +32,16 @@ def predict(pattern: Pattern, p: Params, max_frequency: float, network: Network 
         for current, level in (("i_l", 1), ("i_return", -1))
     }
     load = Mode(rates, signals | start)
+    # The filter's capacitor joins both load terminals to leg b.
+    farads = {"i_l": p["c_heatsink"], "i_return": p["c_heatsink"] + 2 * p["c_frame"]}
     return predict_bridge(
-        pattern, p, max_frequency, load=load, legs=legs, inductance=p["l"], units=UNITS, network=network
+        pattern,
+        p,
+        max_frequency,
+        load=load,
+        legs=legs,
+        inductance=p["l"],
+        capacitances=farads,
+        units=UNITS,
+        network=network,
     )

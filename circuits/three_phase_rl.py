@@ -34,6 +34,7 @@ def predict(pattern: Pattern, p: Params, max_frequency: float, network: Network 
         load=load,
         legs=legs,
         inductance=1.5 * p["l"],
+        capacitances=dict.fromkeys(legs, p["c_heatsink"] + p["c_frame"]),
         units=UNITS,
         network=network,
     )

@@ -1,6 +1,7 @@
 """What the analytic models of all bridges share: ideal legs into a linear load, and dead time."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,17 @@ from pwmsim.spectrum import Floats
 
 _MOST_CLAMPED = 0.1  # of all edges
 _MOST_DROP = 0.02  # of the DC voltage
+_STAIRS = (np.arange(8) + 0.5) / 8  # the shares of its height at which a slow edge is taken in steps
 _NEARLY_DC, _SAMPLES = 0.01, 8  # Hz; in each pulse
 Legs = Mapping[str, Channel]
 """Each leg's level as a share of the DC voltage, by the name of the output that is its current."""
+
+
+class _EarthPath(NamedTuple):
+    """A leg's capacitance to earth, and the resistance from there back to the rails."""
+
+    farads: float = 0.0
+    ohms: float = 0.0
 
 
 def predict_bridge(
@@ -25,6 +34,7 @@ def predict_bridge(
     load: Mode,
     legs: Legs,
     inductance: float,
+    capacitances: Mapping[str, float],
     units: Mapping[str, str],
     network: Network | None,
 ) -> Prediction:
@@ -38,12 +48,15 @@ def predict_bridge(
         Its outputs named ``v(node)`` or ``i(inductor)`` start the simulation.
     inductance : float
         What one leg sees at the instant it switches, in H.
+    capacitances : mapping
+        From each leg to earth, in F. The circuit has them only behind a network.
     units : mapping
         The signals to predict, with their units.
     network : Network or None
         What stands in the supply. The model takes the DC voltage as constant, which it then is not quite.
     """
-    delays = _dead_time_delays(load, legs, pattern.period, params, inductance)
+    paths = _earth_paths(capacitances, network, params["dead_time"])
+    delays, clamped = _dead_time_delays(load, legs, pattern.period, params, inductance, paths)
     centred = {name: np.full(leg.times.size, params["dead_time"] / 2) for name, leg in legs.items()}
     steady = _solve(load, legs, delays or centred, pattern.period, params["vdc"])
     starts = [name for name in load.outputs if "(" in name]
@@ -53,7 +66,7 @@ def predict_bridge(
             zip(starts, steady.sample(starts, time)[:, 0], strict=True)
         )
 
-    if delays is None or (clamped := _clamped_share(delays, params["dead_time"])) > _MOST_CLAMPED:
+    if delays is None or clamped > _MOST_CLAMPED:
         raise ModelLimit("the current dies out within so many dead times that the model does not hold", state)
     if network and network.blocks:
         raise ModelLimit("the supply has a filter that only ngspice describes", state)
@@ -90,15 +103,30 @@ def _supply_drop(steady: SteadyState, legs: Legs, period: float, network: Networ
         return np.inf
 
 
-def _clamped_share(delays: Mapping[str, Floats], dead_time: float) -> float:
-    """Return the share of edges at which the current dies out; a delay gives their area, not their shape."""
-    return float(np.mean(np.abs(np.concatenate(list(delays.values())) - dead_time / 2) < 0.48 * dead_time))
+def _earth_paths(farads: Mapping[str, float], network: Network | None, dead: float) -> dict[str, _EarthPath]:
+    """Return each leg's path, at a frequency that suits edges as long as the `dead` time (s)."""
+    if not network or network.blocks or not dead:
+        return dict.fromkeys(farads, _EarthPath())
+    try:
+        common = network.impedance(frequency := 1 / (np.pi * dead)).mean()
+    except np.linalg.LinAlgError:  # the lines are open
+        common = 0j
+    ohms = (common / (1 + 2j * np.pi * frequency * sum(farads.values()) * common)).real
+    return {name: _EarthPath(each, float(ohms)) for name, each in farads.items()}
 
 
 def _solve(load: Mode, legs: Legs, delays: Mapping[str, Floats], period: float, vdc: float) -> SteadyState:
-    moved = [_delayed(leg, delays[name], period) if delays[name].any() else leg for name, leg in legs.items()]
-    times = np.unique(np.concatenate([leg.times for leg in moved]))
-    volts = [vdc * leg.levels[np.searchsorted(leg.times, times, side="right") - 1] for leg in moved]
+    """Return the state with delayed edges. A leg with several rows of delays is the mean of them all."""
+    moved = [
+        [_delayed(leg, row, period) if row.any() else leg for row in np.atleast_2d(delays[name])]
+        for name, leg in legs.items()
+    ]
+    times = np.unique(np.concatenate([row.times for rows in moved for row in rows]))
+    volts = [
+        vdc
+        * np.mean([row.levels[np.searchsorted(row.times, times, side="right") - 1] for row in rows], axis=0)
+        for rows in moved
+    ]
     inputs = np.column_stack([*volts, np.ones(times.size)])
     return SteadyState.solve([load], period, times, np.zeros(times.size, dtype=np.int64), inputs)
 
@@ -111,27 +139,51 @@ def _delayed(leg: Channel, delays: Floats, period: float) -> Channel:
 
 
 def _dead_time_delays(
-    load: Mode, legs: Legs, period: float, params: Params, inductance: float
-) -> dict[str, Floats] | None:
-    """Return how late each edge of each leg's voltage comes, in seconds.
+    load: Mode, legs: Legs, period: float, params: Params, inductance: float, paths: Mapping[str, _EarthPath]
+) -> tuple[dict[str, Floats] | None, float]:
+    """Return how late each edge of each leg comes (s), and the share of edges at which the current dies out.
 
     While both switches are off the diodes set the voltage: an edge against the current waits the
-    whole dead time, and one with it does not wait. Where the current dies out in between, the
-    delay is the one that leaves it at zero when the dead time ends.
-    There is no answer if the delays do not converge.
+    whole dead time, and one with it only as long as the current takes to charge the leg. Where the current
+    dies out in between, the delay is the one that leaves it at zero when the dead time ends; that gives the
+    edge's area, not its shape. There are no delays if they do not converge.
     """
     dead, vdc = params["dead_time"], params["vdc"]
     delays = {name: np.full(leg.times.size, dead / 2) for name, leg in legs.items()}
     if not dead:
-        return delays
+        return delays, 0.0
     for sweep in range(400):
-        steady, change = _solve(load, legs, delays, period, vdc), 0.0
+        steady, change, stairs = _solve(load, legs, delays, period, vdc), 0.0, {}
         for name, leg in legs.items():
-            current = steady.sample([name], leg.times + dead)[0]
-            shift = current * inductance / (vdc * np.where(leg.steps, leg.steps, np.inf))
-            move = np.clip(delays[name] + shift, 0, dead) - delays[name]
+            during, after = (
+                steady.sample([name], leg.times + later)[0] for later in (delays[name] / 2, dead)
+            )
+            stairs[name] = _charging(leg, during, params, inductance, paths[name])
+            shift = after * inductance / (vdc * np.where(leg.steps, leg.steps, np.inf))
+            move = np.clip(delays[name] + shift, stairs[name].mean(axis=0), dead) - delays[name]
             delays[name] += move * 0.7 / (1 + sweep / 15)  # falling gain calms edges that pull on each other
             change = max(change, np.abs(move).max())
         if change < 5e-3 * dead:
-            return delays
-    return None
+            break
+    else:
+        return None, 1.0
+    clamped = [np.minimum(delays[n] - stairs[n].mean(axis=0), dead - delays[n]) > 0.02 * dead for n in legs]
+    shaped = {name: _with_mean(stairs[name], delays[name], dead) for name in legs}
+    return shaped, float(np.concatenate(clamped).mean())
+
+
+def _with_mean(stairs: Floats, delays: Floats, dead: float) -> Floats:
+    """Return the `stairs`, moved towards the end of the `dead` time until their mean is `delays` (all s)."""
+    left = dead - stairs
+    return dead - left * (dead - delays) / left.mean(axis=0).clip(1e-9 * dead)
+
+
+def _charging(leg: Channel, current: Floats, params: Params, inductance: float, path: _EarthPath) -> Floats:
+    """Return the delays (s), over (stair, edge), of edges at which `current` (A) charges the leg."""
+    if not path.farads:
+        return np.zeros((1, leg.times.size))
+    dead, volts = params["dead_time"], params["vdc"] * np.abs(leg.steps)
+    least = params["vdc"] * dead / (4 * inductance)  # the dead time itself builds up about so much
+    seconds = path.farads * volts / np.maximum(-np.sign(leg.steps) * current, least)
+    lead = params["edge"] / 2 + path.ohms * path.farads  # it begins with the gate's ramp, and lifts the earth
+    return (np.outer(_STAIRS, seconds) - lead).clip(0, dead)

@@ -5,6 +5,8 @@ import pytest
 from cases import SVPWM
 
 import pwmsim
+from pwmsim.bench.agreement import Agreement
+from pwmsim.study.spec import load_study
 
 SPWM = {"method": "spwm", "fundamental": 50, "carrier": 1050, "amplitude": 0.8}
 
@@ -104,6 +106,31 @@ def test_behind_a_lisn_the_bridge_sends_common_mode_current_through_both_lines()
     peak = result.data["emi"]["reading"].sel(detector="pk").max("frequency")
     assert peak.sel(line="cm") > peak.sel(line="dm") + 10
     assert all(figures["passed"] for figures in result.summary["agreement"].values())
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "params"),
+    [
+        ("three-phase-rl", {"method": "svpwm"}, {"r": 300}),
+        pytest.param("three-phase-rl", {"method": "dpwm1"}, {"l": 1e-3, "vdc": 600}, marks=pytest.mark.slow),
+        pytest.param(
+            "single-phase",
+            {"method": "spwm", "polarity": "unipolar"},
+            {"l": 2e-3, "c": 1e-6, "r": 60, "vdc": 300},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_in_a_dead_time_the_load_current_charges_the_capacitance_to_earth(name, keys, params):
+    """Legs that follow the current at once would be several dB off."""
+    pattern = pwmsim.design(**keys, fundamental=4000, carrier=48e3, amplitude=0.9)
+    circuit = {"name": name, "params": {"dead_time": 1e-6, **params}}
+    emi = {"mask": "cispr11-a", "frequency_range": ["150 kHz", "300 kHz"]}
+    bench = load_study(
+        {"pattern": SVPWM, "circuit": circuit, "emi": emi, "simulation": {"max_step": 2e-8}}
+    ).bench()
+    figures = Agreement(bench.predict(pattern)).figures(bench.simulate(pattern))
+    assert len(figures) >= 4 and max(each["worst_db"] for each in figures.values()) < 0.5
 
 
 @pytest.mark.parametrize(
