@@ -29,7 +29,7 @@ from pwmsim.waveform import Waveform
 NAME, ALLOWED_DB, RANGE_DB = "fast method", 0.7, 30.0
 ROUGH_PACE, _PACES = 2.0, (1.0, 0.5, 0.25, 0.125)
 _ROUGH_TOLERANCE = 0.01  # what is left unsettled in the rough run counts as the error of the fine one
-_WORTH = 0.15  # of the full method's samples: after a run with more, a finer one would save too little
+_WORTH = 0.25  # of the full method's samples: after a run with more, a finer one would save too little
 _APART = (0.0, 0.28, 0.59)  # of the period, from the loudest stretch; no symmetry of a pattern repeats these
 _BAND, _LEAST_LINES = (
     0.03,

@@ -1,5 +1,7 @@
 """The fast method of a long period, against a closed form and against the full method."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -99,6 +101,29 @@ def test_a_bridge_with_dead_time_reads_as_by_the_full_method():
     assert fast.summary["fast_method"]["samples"] < full.waveform("i_a").time.size / 20
     for name, figures in full.summary["signals"].items():
         assert fast.summary["signals"][name]["rms"] == pytest.approx(figures["rms"], rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_bridge_of_mosfets_that_needs_short_steps_is_still_sped_up():
+    pattern = pwmsim.design(method="spwm", polarity="unipolar", fundamental=1000, carrier=15e3, amplitude=0.8)
+    gate = {"levels": [0, 12], "edge": 20e-9, "dead_time": 400e-9}
+    legs = [
+        {"source": f"V{n}h", "complement": f"V{n}l", "on": [on], **gate} for n, on in (("a", 1), ("b", -1))
+    ]
+    netlist = Path(__file__).parents[1] / "fixtures/mosfet-bridge.cir"
+    circuit = {
+        "netlist": netlist,
+        "drive": {"out": legs},
+        "probes": {"i_m": "i(Lm)"},
+        "supply": "Vdc",
+        "earth": "earth",
+    }
+    fast, full = (
+        pwmsim.simulate(pattern, circuit, "cispr32-b", {"method": r, "predict": False})
+        for r in ("auto", "full")
+    )
+    assert miss(fast, full.data["emi"]["reading"].sel(line=["p", "n"]).values) < 1
+    assert fast.summary["fast_method"]["samples"] < full.waveform("i_m").time.size / 3
 
 
 def test_only_a_long_period_with_no_step_limit_of_its_own_is_sped_up(tmp_path):
