@@ -1,5 +1,6 @@
 """A circuit as it is drawn: the pattern that it makes, and that run judged by every requirement."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -14,7 +15,7 @@ from pwmsim.bench.refinement import refined
 from pwmsim.bench.replayed import driven_bench, replayed_route
 from pwmsim.bench.signals import signal_findings
 from pwmsim.bench.solver import solver_findings
-from pwmsim.bench.trial import circuit_findings, try_pattern
+from pwmsim.bench.trial import Further, circuit_findings, try_pattern
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.model import ModelLimit
 from pwmsim.errors import InputError
@@ -73,11 +74,13 @@ def driven_alike(bench: Bench) -> tuple[Circuit, Pattern, str]:
     return circuit, pattern, ""
 
 
-def try_as_drawn(bench: Bench) -> tuple[Pattern, Simulation | None, list[Findings]]:
+def try_as_drawn(
+    bench: Bench, further: Sequence[Further] = ()
+) -> tuple[Pattern, Simulation | None, list[Findings]]:
     """Return the pattern that the circuit made, the simulation, and all that was found."""
     own, pattern = prepared(bench)
     if not isinstance(own, DrawnBench):
-        simulation, stages = try_pattern(own, pattern)
+        simulation, stages = try_pattern(own, pattern, further)
         gates = [drive.source for drive in own.wired().circuit.drives]
         return _described(pattern, True), simulation, [_reading(pattern, gates), *stages]
     fine, run, verdict = refined(own, pattern)
@@ -99,6 +102,7 @@ def try_as_drawn(bench: Bench) -> tuple[Pattern, Simulation | None, list[Finding
             operating_point_findings(own, pattern, run),
             replace(solver, checks=tuple(c for c in solver.checks if c.name != "periodic state")),
             _gate_findings(bench, switching),
+            *(stage for each in further for stage in each(bench, pattern, run)),
         ],
     )
 

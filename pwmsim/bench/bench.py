@@ -18,7 +18,7 @@ from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import mains_cycle
 from pwmsim.circuit.model import ModelLimit, Prediction, load_model
 from pwmsim.circuit.setup import Setup
-from pwmsim.errors import InputError
+from pwmsim.errors import InputError, SimulationError
 from pwmsim.pattern import Pattern
 from pwmsim.spectrum import Weighting
 from pwmsim.spice import runner
@@ -27,7 +27,7 @@ from pwmsim.spice.settings import DEFAULT_BAND, Settings, band_and_step
 from pwmsim.spice.simulation import Simulation
 from pwmsim.workers.process import Progress, no_progress
 
-_REMEMBERED = 8
+_REMEMBERED = 16
 _MEMORY_LOCK = threading.Lock()  # corners run side by side
 
 
@@ -36,6 +36,7 @@ class _Memory:
     runs: int = 0
     wired: dict[str, Setup] = field(default_factory=dict)
     simulations: dict[object, Simulation] = field(default_factory=dict)
+    failed: dict[object, SimulationError] = field(default_factory=dict)
     models: dict[object, Prediction | ModelLimit] = field(default_factory=dict)
 
 
@@ -155,12 +156,20 @@ class Bench:
         setup, settings, memory = self.wired(), self.settings_for(pattern), self._memory
         if known := memory.simulations.get(key := self._run_key(pattern)):
             return known
+        if key in memory.failed:
+            raise memory.failed[key]
         for check in (check for stage in self.screen(pattern) for check in stage.checks):
             raise InputError(check.detail)
-        guess = self._modelled(pattern, setup).state if setup.circuit.model and not warm else None
+        anew = warm and warm.state and warm.state.setup != setup.key  # there it only lends its slow modes
+        guess = self._modelled(pattern, setup).state if setup.circuit.model and (not warm or anew) else None
         with _MEMORY_LOCK:
             memory.runs += 1
-        simulation = runner.simulate(pattern, setup, settings, guess, self.progress, warm=warm)
+        try:
+            simulation = runner.simulate(pattern, setup, settings, guess, self.progress, warm=warm)
+        except SimulationError as error:
+            if settings.aside:  # several checks ask for such a run
+                memory.failed[key] = error
+            raise
         whole = simulation.mains.repeated(pattern) if simulation.mains else pattern
         check_switching(whole, setup.circuit, simulation)
         with _MEMORY_LOCK:

@@ -9,9 +9,10 @@ import numpy as np
 from pwmsim.bench.control_law import ControlLaw
 from pwmsim.bench.demands import Params
 from pwmsim.bench.emission import EmissionLimit
-from pwmsim.bench.points import PROBING_PULSES, OperatingRange, Visit, regular_like, side_by_side, weights
+from pwmsim.bench.points import PROBING_PULSES, OperatingRange, Visit, regular_like, weights
 from pwmsim.bench.port_model import PortModel, is_near_regular
 from pwmsim.bench.response import Response
+from pwmsim.bench.together import side_by_side
 from pwmsim.emi.bands import tunings
 from pwmsim.emi.receiver import scan_periodic
 from pwmsim.errors import PwmsimError

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pwmsim.bench.bench import Bench
+from pwmsim.bench.linear import is_linear
 from pwmsim.bench.port_model import predict_from_edges
 from pwmsim.bench.refinement import switched_diodes
+from pwmsim.circuit.mains import mains_cycle
 from pwmsim.circuit.model import ModelLimit, Prediction
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Channel, Pattern
@@ -18,6 +20,14 @@ ROUTE = "identified edge responses"
 _MOST_EDGES = 3000
 _TOLERANCE_DB, _RANGE_DB = 0.5, 20.0
 _MISFIT = 0.005  # of a signal's largest line; about the tolerance at the foot of the range
+
+
+def needs_edges(bench: Bench, pattern: Pattern) -> bool:
+    """Tell whether the prediction rests on the edge responses under a gate."""
+    circuit = bench.wired().circuit
+    if not bench.settings.predict or circuit.model or "gate" not in pattern.channels:
+        return False
+    return not (mains_cycle(circuit, pattern) or is_linear(circuit))
 
 
 def identified_prediction(bench: Bench, pattern: Pattern, warm: Simulation) -> Prediction:

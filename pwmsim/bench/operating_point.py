@@ -27,7 +27,7 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
     bare = replace(bench, setup=replace(setup, lisn=None), emi=None)
     band, pace = (simulation.max_frequency, ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
     try:
-        bare = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace)
+        bare = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace, aside=True)
         plain = draft_or_full(bare, pattern, simulation)
     except PwmsimError as error:
         return Findings(checks=(Check(_NAME, None, f"The run without the LISNs failed: {error}."),))

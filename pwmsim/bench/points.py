@@ -1,11 +1,9 @@
 """Operating points in a range, each with the duty that regulates it, and patterns simulated at them."""
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from multiprocessing.pool import ThreadPool
-from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +14,7 @@ from pwmsim.bench.demands import Corners, Params, describe
 from pwmsim.bench.draft import JUDGED, MEAN_ERROR, PROBING, SCALES, drafted, is_draft, may_draft, stands_in
 from pwmsim.bench.fast_method import unchecked
 from pwmsim.bench.port_model import probing_pattern
+from pwmsim.bench.together import side_by_side
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import mains_cycle
 from pwmsim.errors import InputError, PwmsimError
@@ -23,7 +22,6 @@ from pwmsim.pattern import Pattern
 from pwmsim.pulses import regular
 from pwmsim.spectrum import Floats
 from pwmsim.spice.simulation import Simulation
-from pwmsim.spice.worker import room
 
 REGULATION = 0.003
 """The share by which a regulated mean may differ from the nominal point's."""
@@ -34,8 +32,6 @@ _KEPT_SAMPLES = 20_000_000
 _runs: WeakKeyDictionary[Circuit, dict[tuple, Simulation]] = WeakKeyDictionary()
 _duties: WeakKeyDictionary[Circuit, dict[str, float]] = WeakKeyDictionary()
 _lock = threading.Lock()
-T = TypeVar("T")
-U = TypeVar("U")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +66,6 @@ class Visit:
         return is_draft(self.simulation)
 
 
-def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
-    """Return `work` of each item. It runs on threads, as every ngspice run is a process of its own."""
-    items = list(items)
-    if len(items) < 2:
-        return [work(item) for item in items]
-    with ThreadPool(min(room(), len(items))) as pool:  # unlike an executor's, its threads never delay Ctrl-C
-        return pool.map(work, items, chunksize=1)
-
-
 def regular_like(frequency: float, duty: float) -> Pattern:
     """Return regular PWM, without the rounding errors of a mean that would keep a run from being shared."""
     return regular(float(f"{frequency:.12g}"), round(duty, 12))
@@ -102,7 +89,7 @@ class OperatingRange:
 
     Its runs are kept as long as the circuit, so a design and its verdict share them. They are drafts
     once `allow_drafts` has found that these will do. Those of spread patterns settle to `tolerance`.
-    A long period takes the fast method, whose error is measured at the worst point.
+    A long period takes the fast method, whose error is measured for the verdict.
     """
 
     def __init__(
@@ -145,7 +132,11 @@ class OperatingRange:
     def probed(self, point: Point) -> Visit:
         """Return the run of an irregular pattern, from which the edge responses follow."""
         pattern = probing_pattern(PROBING_PULSES, self.frequency, point.duty or 0.0)
-        return Visit(point, pattern, self.simulate(point.bench, pattern, point.regular, PROBING))
+        return Visit(
+            point,
+            pattern,
+            self.simulate(point.bench.with_settings(aside=True), pattern, point.regular, PROBING),
+        )
 
     def in_full(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the run at the bench's own steps. The last one like it is the best start."""
@@ -158,8 +149,9 @@ class OperatingRange:
             kept = _runs.setdefault(self._circuit, {})
             found = kept.get(key)
             alike = [run for size in (2, 3) for known, run in kept.items() if known[:size] == key[:size]]
+        own = warm and warm.state and warm.state.setup == setup.key and warm.period == pattern.period
         try:
-            found = found or bench.simulate(pattern, alike[-1] if alike else warm)
+            found = found or bench.simulate(pattern, alike[-1] if alike and not own else warm)
         except PwmsimError as error:
             if setup.circuit is self._circuit:
                 raise
@@ -238,9 +230,8 @@ class OperatingRange:
             first = _duties.setdefault(self._circuit, {})
         key = repr((params, self.corners.regulate, f"{self.frequency:.12g}", self.nominal.duty))
         guess = first.get(key) or round(float(self.duties([params])[0]), 5)
-        start = None if self._circuit.model else plain  # a model knows the state better than another point
         found = self._regulated(
-            bench, lambda d: regular_like(self.frequency, d), guess, self.mean(plain), start
+            bench, lambda d: regular_like(self.frequency, d), guess, self.mean(plain), plain
         )
         if found:
             first.setdefault(key, found[0])

@@ -5,13 +5,15 @@ The co-design optimizes on it, and it predicts the spectra of a netlist that has
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pwmsim.bench.bench import Bench
-from pwmsim.bench.draft import draft_or_full
+from pwmsim.bench.draft import PROBING, draft_or_full
 from pwmsim.bench.identify import Record, find_events, identify, probing_sequence
 from pwmsim.bench.response import Event, Response
+from pwmsim.bench.together import together
 from pwmsim.pattern import Pattern
 from pwmsim.pulses import edges_of, pulse_train
 from pwmsim.spectrum import Spectrum
@@ -89,9 +91,7 @@ def probing_pattern(pulses: int, frequency: float, duty: float, variant: int = 0
     return pulse_train(lengths.cumsum() - (lengths + widths) / 2, widths, pulses / frequency)
 
 
-def predict_from_edges(
-    bench: Bench, pattern: Pattern, warm: Simulation | None = None
-) -> dict[str, Spectrum] | None:
+def predict_from_edges(bench: Bench, pattern: Pattern, warm: Simulation) -> dict[str, Spectrum] | None:
     """Return each signal's lines from half the switching frequency up, without simulating `pattern`.
 
     The responses come from runs of two other patterns of the same mean frequency and duty. Lower
@@ -105,13 +105,18 @@ def predict_from_edges(
     count, frequency = edges.size // 2, float(f"{pattern.switching_frequency:.12g}")
     duty = round(float(np.mean(edges[count:] - edges[:count])), 9)
     top = bench.highest_line(pattern)
-    bench = bench.with_settings(max_frequency=bench.settings_for(pattern).max_frequency)
+    bench = bench.with_settings(
+        max_frequency=bench.settings_for(pattern).max_frequency,
+        aside=True,
+        tolerance=bench.settings.tolerance or PROBING,
+    )
     model = PortModel(
         frequency, duty, [{name: 1.0} for name in units], top, phases=bench.wired().circuit.phases
     )
-    for variant, pulses in enumerate(_PROBING_PULSES):
-        probing = probing_pattern(pulses, frequency, duty, variant)
-        model = model.learning(probing, warm := draft_or_full(bench, probing, warm))
+    patterns = [probing_pattern(pulses, frequency, duty, n) for n, pulses in enumerate(_PROBING_PULSES)]
+    runs = together(warm, [partial(draft_or_full, bench, probing, warm, PROBING) for probing in patterns])
+    for probing, run in zip(patterns, runs, strict=True):
+        model = model.learning(probing, run)
     response, first = model.response(count), (count - 1) // 2
     return {
         name: Spectrum(response.frequency[first:], phasors[first:], unit)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from pwmsim.bench.as_drawn import prepared, try_as_drawn
 from pwmsim.bench.bench import Bench
@@ -10,10 +11,11 @@ from pwmsim.bench.costs import cost_findings, limit_findings
 from pwmsim.bench.demands import Demands, Params
 from pwmsim.bench.draft import may_draft, with_drafts
 from pwmsim.bench.findings import Check, Findings
-from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like, side_by_side
+from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.robustness import robustness_findings
+from pwmsim.bench.together import side_by_side
 from pwmsim.bench.tour import Tour
-from pwmsim.bench.trial import try_pattern
+from pwmsim.bench.trial import Further, try_pattern
 from pwmsim.circuit.mains import mains_cycle
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
@@ -21,20 +23,19 @@ from pwmsim.spice.simulation import Simulation
 
 
 def try_range(
-    bench: Bench, pattern: Pattern, demands: Demands
+    bench: Bench, pattern: Pattern, demands: Demands, further: Sequence[Further] = ()
 ) -> tuple[Bench, Simulation | None, list[Findings]]:
-    """Return the bench at the worst point, the simulation there, and all that was found.
+    """Return the bench at the worst point, the simulation there, and all that was found, `further` too.
 
     As from `try_pattern`, there is no simulation if the pattern alone already fails.
     """
     if demands.corners is None or any(stage.checks for stage in bench.screen(pattern)):
-        simulation, stages = try_pattern(bench := _for_its_checks(bench, pattern), pattern)
-        stages += _at_one_point(bench, pattern, simulation, demands) if simulation else []
-        return bench, simulation, stages
+        bench = _for_its_checks(bench, pattern)
+        return bench, *try_pattern(bench, pattern, [partial(_at_one_point, demands), *further])
     tour = Tour(bench, pattern, demands)
     tour.hunt()
     worst = tour.worst_refined()
-    simulation, stages = try_pattern(worst.point.bench, worst.pattern)
+    simulation, stages = try_pattern(worst.point.bench, worst.pattern, further)
     return (
         worst.point.bench,
         simulation,
@@ -58,7 +59,7 @@ def _for_its_checks(bench: Bench, pattern: Pattern) -> Bench:
         return bench
 
 
-def _at_one_point(bench: Bench, pattern: Pattern, simulation: Simulation, demands: Demands) -> list[Findings]:
+def _at_one_point(demands: Demands, bench: Bench, pattern: Pattern, simulation: Simulation) -> list[Findings]:
     span = OperatingRange(bench, None, pattern)
     if not is_spread(pattern):
         point = replace(span.nominal, regular=simulation if has_duty(pattern) else None)

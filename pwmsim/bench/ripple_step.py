@@ -21,6 +21,9 @@ _MEAN_AIM, _MEAN_ALLOWED = 0.0025, 0.005  # of the rms value, for the estimated 
 _HIDDEN = 3.0  # times a lone sample's height over its neighbours, by which the true peak may lie higher
 _QUALITY = 30.0  # by which a resonance may raise what the edges' jitter does to a signal
 _MOST_HALVINGS, _MOST_SAMPLES = 3, 2_000_000
+_BRIEF_PERIODS = (
+    40  # at longer steps, whose jitter may keep a run from settling; shorter ones are then quicker
+)
 _MEAN_SAMPLES = 150_000  # the ringing that moves a mean triples them with each halving
 _NOISE = {"V": 1e-5, "A": 1e-7}
 
@@ -70,9 +73,15 @@ def _coarser(bench: Bench, pattern: Pattern, run: Simulation) -> Simulation:
     """
     if isinstance(bench, DrawnBench):
         return bench.rough()
-    for factor in () if bench.require_setup("a run").circuit.model else (2, 0.5):
+    given = bench.settings
+    brief = given.max_periods or (_BRIEF_PERIODS if run.periodic and given.start != "cold" else None)
+    for factor, most in (
+        () if bench.require_setup("a run").circuit.model else ((2, brief), (0.5, given.max_periods))
+    ):
         with suppress(PwmsimError):
-            return bench.with_settings(step_scale=factor * bench.settings.step_scale).simulate(pattern, run)
+            return bench.with_settings(step_scale=factor * given.step_scale, max_periods=most).simulate(
+                pattern, run
+            )
     return run
 
 

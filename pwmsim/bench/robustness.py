@@ -9,7 +9,8 @@ from pwmsim.bench.control_law import ControlLaw
 from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
-from pwmsim.bench.points import Visit, regular_like, side_by_side
+from pwmsim.bench.points import Visit, regular_like
+from pwmsim.bench.together import side_by_side
 from pwmsim.circuit.definition import Circuit
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern

@@ -1,8 +1,9 @@
 """The runs of one pattern at the corners of a range, and at the points between them that may be worse."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,10 +12,11 @@ from pwmsim.bench.between import MarginModel, least_known
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.costs import cost_findings, limit_findings, limit_use, ripples
 from pwmsim.bench.demands import Demands, Params, describe
-from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, margin_error
+from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, at_double_steps, margin_error
 from pwmsim.bench.findings import Check, Findings
-from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like, side_by_side
+from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.refinement import refined
+from pwmsim.bench.together import side_by_side
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 
@@ -149,6 +151,10 @@ class Tour:
         No draft is left that might be the worst, or on the other side of a limit.
         """
         done: set[Visit] = set()
+        if self.span.bench.settings.pace:  # the fast method's error at one point says nothing of another
+            visits = list(self.margins)
+            self.renew(dict(zip(visits, side_by_side(_refined, visits), strict=True)))
+            done = set(self.margins)
         while (worst := self._worst_in_full()) not in done:
             bench = worst.point.bench
             bench.simulate(worst.pattern, worst.simulation)
@@ -178,11 +184,21 @@ class Tour:
 
     def _at_step(self, visit: Visit, fine: Bench) -> Visit:
         point = replace(visit.point, bench=replace(visit.point.bench, settings=fine.settings))
-        simulation = self.span.in_full(point.bench, visit.pattern, visit.simulation)
-        if visit.is_draft and point.regular and point.duty:
-            plain = regular_like(self.span.frequency, point.duty)
-            point = replace(point, regular=self.span.in_full(point.bench, plain, point.regular))
-        return Visit(point, visit.pattern, simulation)
+        run = partial(self.span.in_full, point.bench)
+        if not visit.is_draft:
+            return Visit(point, visit.pattern, run(visit.pattern, visit.simulation))
+
+        def own() -> Simulation:
+            return run(visit.pattern, at_double_steps(point.bench, visit.pattern, visit.simulation))
+
+        if not (point.regular and point.duty):
+            return Visit(point, visit.pattern, own())
+        plain = partial(run, regular_like(self.span.frequency, point.duty), point.regular)
+        if not is_spread(visit.pattern):  # the two are one run
+            return Visit(replace(point, regular=plain()), visit.pattern, run(visit.pattern, visit.simulation))
+        jobs: list[Callable[[], Simulation]] = [own, plain]
+        simulation, regular = side_by_side(lambda job: job(), jobs)
+        return Visit(replace(point, regular=regular), visit.pattern, simulation)
 
     @property
     def _masked(self) -> bool:
@@ -267,6 +283,11 @@ class Tour:
             detail = f"Duties from {needed} keep the mean of {probe} within {REGULATION:.1%} at every point."
             return (Check("regulation", True, detail),)
         return (Check("regulation", False, detail),)
+
+
+def _refined(visit: Visit) -> Visit:
+    fine, simulation, _ = refined(visit.point.bench, visit.pattern)
+    return Visit(replace(visit.point, bench=fine), visit.pattern, simulation)
 
 
 def _margin(visit: Visit) -> float:

@@ -12,9 +12,10 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.fast_method import unchecked
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import Point as OperatingPoint
-from pwmsim.bench.points import Visit, side_by_side
+from pwmsim.bench.points import Visit
 from pwmsim.bench.refinement import refined
 from pwmsim.bench.terminals import Noise, Supply, Terminals, filtered_limit, identify_terminals
+from pwmsim.bench.together import side_by_side
 from pwmsim.errors import InputError
 from pwmsim.filters.bill import FILTER_FILES, bill_of, netlist_text, parts_text
 from pwmsim.filters.bulk import steadying

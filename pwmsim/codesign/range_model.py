@@ -16,11 +16,11 @@ from pwmsim.bench.points import (
     Point,
     Visit,
     regular_like,
-    side_by_side,
     weights,
 )
 from pwmsim.bench.port_model import PortModel
 from pwmsim.bench.response import Response
+from pwmsim.bench.together import side_by_side
 from pwmsim.bench.tour import Tour
 from pwmsim.circuit.lisn import PORTS
 from pwmsim.codesign.outcome import Outcome

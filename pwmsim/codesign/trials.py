@@ -7,7 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmsim.bench.bench import Bench
-from pwmsim.bench.draft import JUDGED, PROBING, draft_or_full, with_drafts
+from pwmsim.bench.draft import (
+    JUDGED,
+    PROBING,
+    at_double_steps,
+    by_way_of_a_draft,
+    draft_or_full,
+    with_drafts,
+)
 from pwmsim.bench.identify import Record, probing_sequence
 from pwmsim.bench.port_model import PortModel
 from pwmsim.circuit.lisn import PORTS
@@ -65,7 +72,7 @@ class Trials:
         )
         self.goal = self.goal_for(layout.count)
         self.done: list[Trial] = []
-        self._last = full = bench.simulate(plain)
+        self._last = full = by_way_of_a_draft(bench, plain)
         self._drafts = with_drafts(bench, plain, full) if drafts else bench
         if self._drafts is not bench:
             self._kept("regular", self.model.record(plain, full), full)
@@ -76,7 +83,7 @@ class Trials:
                 "put first in circuit.probes the signal whose lines, power and ripple matter"
             )
         # The probing run only feeds the model, so it need not wait for the last of the output's drift.
-        rough = self._drafts.with_settings(tolerance=bench.settings.tolerance or PROBING)
+        rough = self._drafts.with_settings(tolerance=bench.settings.tolerance or PROBING, aside=True)
         probing = layout.nearest(probing_sequence(layout.count, layout.duty))
         self.run(layout.pattern(probing), "probing", rough)
 
@@ -102,7 +109,7 @@ class Trials:
 
     def in_full(self, draft: Trial, pattern: Pattern) -> Trial:
         """Return the trial of a draft's pattern at the full step."""
-        simulation = self.bench.simulate(pattern, draft.simulation)
+        simulation = self.bench.simulate(pattern, at_double_steps(self.bench, pattern, draft.simulation))
         return self._kept(draft.name, self.model.record(pattern, simulation), simulation)
 
     def _kept(self, name: str, record: Record, simulation: Simulation) -> Trial:

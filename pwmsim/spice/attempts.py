@@ -70,10 +70,12 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     rig = replace(rig, options=rung.options(plan.step_scale) + plan.options)
     if plan.mains and plan.shoot:
         return _over_mains(MainsSettler(rig, plan, progress), rung)
-    settler = Settler(rig, Shooter(rig, plan.coarse_step, progress), plan.max_periods, progress)
+    shooter = Shooter(rig, plan.coarse_step, progress, roughness=max(plan.step_scale, 1) ** 1.5)
+    settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
     simulation = _read(settler, run, plan, rung)
-    if not (plan.state or plan.repeats or settler.typical) and (start := settler.shooter.disturbed(run)):
+    in_doubt = plan.test_stability and not (plan.state or plan.repeats or settler.typical)
+    if in_doubt and (start := settler.shooter.disturbed(run)):
         return _read(settler, settler.wait(start, plan.step, plan.tolerance), plan, rung)
     assert simulation.state
     return replace(
@@ -112,7 +114,7 @@ def _settled(settler: Settler, plan: Plan) -> Transient:
         aim = tolerance / (_REPEAT_AIM if settler.rig.cycles == 1 else 1)
         return settler.settle([warm], plan.step, aim, tolerance, patient=not repeats.periodic)
     starts = [plan.state] if plan.state else [warm, None] if warm else [None]
-    if plan.step < plan.coarse_step / 2:
+    if plan.step < plan.coarse_step / (4 if warm else 2):
         rough = settler.settle(starts, plan.coarse_step, 10 * tolerance, 20 * tolerance)
         return settler.refine(rough, plan.step, tolerance)
     return settler.settle(starts, plan.step, plan.aim, tolerance)

@@ -1,7 +1,7 @@
 """The slow modes of one switching cycle, found by nudging the stored quantities."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,10 @@ from pwmsim.spectrum import Complexes, Floats
 
 State = Mapping[str, float]
 _LASTING = 0.5  # what a cycle leaves of a mode that is worth shooting for
+SLOW = 1.02
+"""What a cycle leaves, at most, of a mode that is shot for."""
+_TELLING, _MISSED = 0.2, 0.2  # of the largest mode's move between two runs; and of its own drift before
+_MOST_CHANGE = 5.0  # by which a secant may lengthen a shot
 _SINGLY = 24  # quantities that are nudged one by one; the rest are tried in groups
 _MAX_NUDGES = 250
 _GROUND = ""
@@ -114,6 +118,8 @@ class SlowModes:
     ----------
     decay, shapes, weights : array
         Eigenvalues of the cycle's Jacobian, with its right and left eigenvectors over `axes`.
+    seconds : float
+        The length of that cycle, where they may serve a pattern whose cycles differ.
     """
 
     axes: Coordinates
@@ -121,6 +127,7 @@ class SlowModes:
     decay: Complexes
     shapes: Complexes
     weights: Complexes
+    seconds: float = 0.0
 
     @classmethod
     def find(
@@ -168,6 +175,24 @@ class SlowModes:
         """Return each mode's part of the change from one state to another, as a column."""
         return self.shapes * (self.weights @ (self.axes.at(last) - self.axes.at(first)))
 
+    def along_secant(self, before: Sequence[State], now: Sequence[State], cycles: float) -> "SlowModes":
+        """Return the modes with the decays that two runs show, each given by its states `cycles` apart.
+
+        A nudge sees the slope of one cycle at one point. The secant holds over the whole period, and spans
+        the bumps that ringing puts into the map. It is taken for a mode that moved much and still drifts.
+        """
+        (a, b), (c, d) = ([self.weights @ self.axes.at(state) for state in run] for run in (before, now))
+        moved = np.array([self.axes.in_swings(part).max() for part in (self.shapes * (c - a)).T])
+        decay, missed = self.decay.copy(), np.abs(d - c) > _MISSED * np.abs(b - a)
+        for mode in np.flatnonzero(missed & (moved > _TELLING * moved.max()) & (np.abs(decay) < SLOW)):
+            seen, left = (d - b)[mode] / (c - a)[mode], min(abs(decay[mode]), 1 - 1e-9) ** cycles
+            if decay[mode].imag:
+                if abs(seen) < 1 and left > 0.1:
+                    decay[mode] *= (seen / decay[mode] ** cycles) ** (1 / cycles)
+            elif decay[mode].real > 0 and seen.real < 1:
+                decay[mode] = max(min(seen.real, 1 - (1 - left) / _MOST_CHANGE), 0.05) ** (1 / cycles)
+        return replace(self, decay=decay)
+
     def involved(self, axes: Coordinates) -> Floats:
         """Return how far the coordinates of `axes` are made of keys on which the modes depend."""
         on = np.abs(self.weights).sum(axis=0) > 0
@@ -178,5 +203,5 @@ class SlowModes:
 
     def followers(self) -> NDArray[np.bool_]:
         """Return which coordinates swing widely and take no part in the modes, as ringing does."""
-        participation = np.abs(self.shapes * self.weights.T)[:, np.abs(self.decay) < 1.02].sum(axis=1)
+        participation = np.abs(self.shapes * self.weights.T)[:, np.abs(self.decay) < SLOW].sum(axis=1)
         return (participation < 0.2) & (self.axes.swing > self.axes.size / 2)

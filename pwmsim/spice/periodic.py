@@ -14,10 +14,13 @@ from pwmsim.spice.transient import MAX_SAMPLES, Rig, Transient
 from pwmsim.workers.process import Progress
 
 _SHORT_WAITS = 4  # after so many, a run waits for as long as all shooting took
-_MAX_MARCHES = 20  # shots that count as help only because the slow modes lead on
+_MAX_MARCHES = 20  # shots that count as help only because the slow modes lead on, or close in
 _MAX_RETRIES = 12  # waits that end early because a state only creeps
 _MAX_STALLS = 3  # in mid-run, before the solver settings are blamed
 _MAX_VALUES = 100_000_000  # in a run's memory, before a wait gives way to a restart
+_FAR, _MAX_NEAR_MARCHES = 0.1, 2  # a larger residual says little, as the drift is then most of the swing
+_MAX_LINGER, _QUICKLY = 3, 1.6  # periods; and a factor on the residual in one of them
+_NOISE = 3  # times the tolerance: from a smaller residual nothing is learnt of the modes
 _ROUND = 15  # switching cycles that a search for modes and a shot take, roughly
 
 
@@ -48,6 +51,8 @@ class Settler:
     _marches: int = 0
     _retries: int = 0
     _stalls: int = 0
+    _linger: int = 0
+    _near_marches: int = 0
 
     @property
     def periods(self) -> float:
@@ -67,17 +72,24 @@ class Settler:
         patience = 2 * least_periods(self.rig.cycles) if patient else 1
         before, waits = 0.0 if patient else math.inf, 0
         while True:
-            run = self._begin(starts, step, patience + _ROUND, tolerance)
-            stuck = self.history.residual > before / 2 and not self._marching(run)
+            run = self._begin(starts, step, patience + _ROUND + self._linger, tolerance)
+            self._wait_out_restart(run, aim, tolerance)
+            stuck = self.history.residual > before / 2 and not self._marching(run, tolerance)
             if stuck and self._pause(run, tolerance, patience):
                 waits += 1
+                self._linger += self._restart_lingers()
                 unpaid = math.ceil(self.periods - 2 * self._waited) * (waits >= _SHORT_WAITS)
                 patience = max(2 * patience, unpaid)
             before = self.history.residual
             if self._accepts(tolerance if stuck or self.periods + 1 >= self.max_periods else aim):
                 return run
             # What a restart loses can dwarf a LISN's ripple, and then no shot gets close without mending it.
-            starts = self.shooter.starts(run, close=before < 0.05 or waits >= _SHORT_WAITS, afresh=stuck)
+            starts = self.shooter.starts(
+                run,
+                close=before < 0.05 or waits >= _SHORT_WAITS,
+                afresh=stuck,
+                learn=before > _NOISE * tolerance,
+            )
 
     def refine(self, run: Transient, step: float, tolerance: float) -> Transient:
         """Return a periodic run with a finer step limit, started from a settled coarse one."""
@@ -95,10 +107,32 @@ class Settler:
     def _accepts(self, tolerance: float) -> bool:
         return self.typical or self.history.residual <= tolerance
 
-    def _marching(self, run: Transient) -> bool:
-        marching = self._marches < _MAX_MARCHES and self.shooter.on_course(run)
+    def _marching(self, run: Transient, tolerance: float) -> bool:
+        """Whether to shoot again at once, although the residual has not halved."""
+        shooter, residual = self.shooter, self.history.residual
+        clear = residual > (_NOISE * tolerance if self._near_marches < _MAX_NEAR_MARCHES else _FAR)
+        marching = self._marches < _MAX_MARCHES and (
+            shooter.on_course(run) or (clear and shooter.closing_in(run))
+        )
         self._marches += marching
+        self._near_marches += marching and residual < _FAR
         return marching
+
+    def _restart_lingers(self) -> bool:
+        """Whether one more short period has lowered the residual faster than a slow mode can."""
+        seen = [float(each.residuals.max()) for each in self.history.periods[self._linger :][:2]]
+        short = self.rig.cycles < _ROUND / 2 and self._linger < _MAX_LINGER
+        return short and len(seen) == 2 and _QUICKLY * seen[1] < seen[0] < _FAR
+
+    def _wait_out_restart(self, run: Transient, aim: float, tolerance: float) -> None:
+        """Run the periods in which a restart was seen to linger. A shot from them would aim beside the mark."""
+        for _ in range(self._linger):
+            if (
+                self._accepts(aim)
+                or self.periods + 1 >= self.max_periods
+                or not self._went_on(run, tolerance)
+            ):
+                break
 
     def _pause(self, run: Transient, tolerance: float, patience: int) -> bool:
         """Run on for `patience` periods, or a few more if that settles it. Return whether it ran them all."""
@@ -111,15 +145,20 @@ class Settler:
                 if self._retries < _MAX_RETRIES and self.history.creeps():
                     self._retries += 1
                     return False
-            reached = run.now
-            try:
-                self._go_on(run, tolerance)
-            except Stalled:
-                if not self._forgives_stall():
-                    raise
-                run.now = reached
+            if not self._went_on(run, tolerance):
                 return False
         return True
+
+    def _went_on(self, run: Transient, tolerance: float) -> bool:
+        """Wait one period, and return whether ngspice did not stall in it."""
+        reached = run.now
+        try:
+            self._go_on(run, tolerance)
+        except Stalled:
+            if not self._forgives_stall():
+                raise
+            run.now = reached
+        return run.now != reached
 
     def _begin(self, starts: Sequence[State | None], step: float, most: int, tolerance: float) -> Transient:
         """Return a run that has done one period and may do `most` more."""

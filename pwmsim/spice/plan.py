@@ -4,8 +4,6 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pwmsim.circuit.definition import Circuit
 from pwmsim.circuit.mains import MainsCycle, mains_cycle
 from pwmsim.circuit.setup import Setup
@@ -14,11 +12,13 @@ from pwmsim.errors import InputError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.gates import Gate, build_gate
 from pwmsim.spice.settings import DEFAULT_BAND, STEPS_PER_CYCLE, Settings, band_and_step
+from pwmsim.spice.start import alike_start, quiet_start
 from pwmsim.spice.state import SettledState
 from pwmsim.spice.stretches import STRETCH_STEPS, stretch_starts
 from pwmsim.units import format_quantity
 
 _MAINS_LEAD = 30  # switching cycles before a mains period, in which the jolt of a restart dies down
+_FEW_CYCLES = 4
 _LONG_STEPS = 500_000  # of the full method, from which on a period is worth the fast one
 _FAST_CHARGE, _SLOW_CARRIER = 1e-9, 1e4  # C, at up to so many Hz
 _FAST_STEP, _FAST_SCALE = 2.0, 0.5  # its step limit in coarse steps, and its factor on ngspice's own steps
@@ -28,7 +28,8 @@ _FAST_STEP, _FAST_SCALE = 2.0, 0.5  # its step limit in coarse steps, and its fa
 class Plan:
     """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`.
 
-    At the ticks `marks` the run's state is kept. `options` follow the solver's own.
+    At the ticks `marks` the run's state is kept. `options` follow the solver's own. A periodic state that
+    was shot for may be unstable, which is tried with `test_stability`.
     """
 
     setup: Setup
@@ -52,6 +53,7 @@ class Plan:
     mains: MainsCycle | None = None
     marks: tuple[int, ...] = ()
     options: str = ""
+    test_stability: bool = True
 
     @property
     def repeats(self) -> SettledState | None:
@@ -78,14 +80,17 @@ def make_plan(
     gates = tuple(build_gate(pattern, drive) for drive in circuit.drives)
     tick = pattern.period / gates[0].ticks
     cycles = round(pattern.period * pattern.switching_frequency)
-    start, cycle = _quiet_start(gates, cycles, min(max(cycles // 6, 3), _MAINS_LEAD) if mains else 3)
+    lead, on = _lead(cycles, bool(mains)), circuit.drives[0].volts[1]
+    start, cycle = (
+        alike_start(gates, cycles, lead, on)
+        if "gate" in pattern.channels
+        else quiet_start(gates, cycles, lead)
+    )
     start = start if begin is None else round(begin / tick)
     coarse, fast = _coarse_step(pattern), bool(settings.pace) and _is_long(pattern, settings, step)
     marks = stretch_starts(gates, round(STRETCH_STEPS * step / tick)) if fast else ()
     scale = settings.step_scale * (settings.pace if fast else 1)
     cold, origin = settings.start == "cold", _origin(setup, gates, pattern.period)
-    if warm and circuit.phases and cycles > 1 and warm.origin != origin:
-        warm = None  # it is of another instant of the cycle, which unbalances the phases for a long time
     # A DC-DC converter's lines lie at and above the switching frequency, where a mismatch of the period's
     # ends leaks less the more cycles it has. An inverter's small low harmonics feel it in full.
     tolerance = settings.tolerance or (
@@ -120,6 +125,9 @@ def make_plan(
         mains=mains,
         marks=marks,
         options=f" chgtol={_least_charge(pattern, scale):.3g}" * fast,
+        test_stability=not (
+            settings.aside or circuit.model or (cycles > 1 and warm and warm.setup == setup.key)
+        ),
     )
 
 
@@ -139,6 +147,16 @@ def is_long(pattern: Pattern, setup: Setup, settings: Settings) -> bool:
 def _is_long(pattern: Pattern, settings: Settings, step: float) -> bool:
     step /= settings.step_scale
     return not settings.max_step and bool(step < min(pattern.period / _LONG_STEPS, _coarse_step(pattern) / 5))
+
+
+def _lead(cycles: int, on_mains: bool) -> int:
+    """Return how many switching cycles before 0 a run begins.
+
+    A period of few cycles is run twice. What a restart loses would else pass for much of its drift.
+    """
+    if on_mains:
+        return min(max(cycles // 6, 3), _MAINS_LEAD)
+    return max(3, cycles + 1) if cycles <= _FEW_CYCLES else 3
 
 
 def _least_charge(pattern: Pattern, scale: float) -> float:
@@ -183,23 +201,3 @@ def check_drives(pattern: Pattern, circuit: Circuit) -> None:
                 f"edge = {edge} and dead_time = {dead} of {drive.source} fill over half a cycle of "
                 f"{format_quantity(pattern.switching_frequency, 'Hz')}"
             )
-
-
-def _quiet_start(gates: tuple[Gate, ...], cycles: int, lead: int) -> tuple[int, int]:
-    """Return a tick nearly `lead` switching cycles before 0, and the ticks to its like a cycle later.
-
-    Both lie late in a long pause between corners, when the ringing of the last edge has died down.
-    """
-    cycle = gates[0].ticks // max(cycles, 1)
-
-    def pause(first: int, last: int, volts: float | None = None) -> int:
-        corners = np.unique(np.concatenate([gate.between(first, last)[0] for gate in gates]))
-        late = corners[1:] - np.diff(corners) // 8
-        level = np.interp(late, *gates[0].between(first, last))
-        return int(late[np.argmax(np.diff(corners) * np.where(volts is None or level == volts, 1, 1e-3))])
-
-    start = pause(-lead * cycle, (1 - lead) * cycle + cycle // 2)
-    if cycles <= 1:
-        return start, cycle
-    volts = gates[0].between(start, start + 1)[1][0]
-    return start, pause(start + cycle // 4, start + cycle + cycle // 4, volts) - start

@@ -44,7 +44,8 @@ def simulate(
         notes.append(
             "circuit.earth is not set, so nothing couples to the ground plane: there is no common-mode noise."
         )
-    return replace(simulation, notes=tuple(notes), mains=plan.mains)
+    state = simulation.state and replace(simulation.state, setup=setup.key)
+    return replace(simulation, notes=tuple(notes), state=state, mains=plan.mains)
 
 
 def stretch(

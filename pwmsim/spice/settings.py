@@ -21,7 +21,7 @@ _AFFORDABLE = 250_000  # samples a period
 
 @dataclass(frozen=True)
 class Settings:
-    """How to simulate; the ``[simulation]`` table of a study explains all but the last three.
+    """How to simulate; the ``[simulation]`` table of a study explains all but the last four.
 
     Attributes
     ----------
@@ -32,6 +32,8 @@ class Settings:
         A factor on all steps, to measure and to lower its error.
     pace : float
         If not 0, a long period takes the fast method, with this factor on its steps.
+    aside : bool
+        Whether the run only serves a model or a check of another, so that its stability is not tested.
     """
 
     max_frequency: float | None = None
@@ -46,6 +48,7 @@ class Settings:
     step_frequency: float = 0.0
     step_scale: float = 1.0
     pace: float = 0.0
+    aside: bool = False
 
 
 def band_and_step(pattern: Pattern, settings: Settings) -> tuple[float, float]:

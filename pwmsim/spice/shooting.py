@@ -1,48 +1,23 @@
 """Newton's step towards a periodic state, along the slow modes of one switching cycle."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from pwmsim.spectrum import Floats
 from pwmsim.spice.engine import Stalled
-from pwmsim.spice.modes import Coordinates, SlowModes, State
+from pwmsim.spice.modes import SLOW, Coordinates, SlowModes, State
 from pwmsim.spice.results import Results
+from pwmsim.spice.shots import Bracket, Drift, Shot, end_of
 from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _NUDGES = (2e-3, 5e-2)  # of each voltage or current
-_SLOW = 1.02  # what a cycle leaves, at most, of a mode that is shot for
-_GROWING = 1.002  # and at least, of one that builds up
+_GROWING = 1.002  # what a cycle leaves, at least, of a mode that builds up
 _HORIZON = 4e8  # switching cycles to skip; far more would hide an endless drift in rounding
 _MAX_KEYS = 3000
-
-
-@dataclass(frozen=True, eq=False)
-class _Shot:
-    origin: State
-    target: State
-    modes: SlowModes
-    cut_short: bool
-
-
-@dataclass
-class _Bracket:
-    """Bounds one quantity's moves, so that a see-saw across a kink or over bumps closes in."""
-
-    last: float = 0.0
-    bound: float = np.inf
-    growth: float = 1.0
-
-    def allow(self, move: float) -> float:
-        """Return `move`, cut to half the last one if it turns back. The bound widens as moves keep to it."""
-        if move * self.last < 0:
-            self.bound, self.growth = abs(self.last) / 2, 0.75
-        elif abs(move) > self.bound:
-            self.bound, self.growth = self.bound * self.growth, min(2 * self.growth, 4)
-        self.last = float(np.clip(move, -self.bound, self.bound))
-        return self.last
+_SHORTER = 0.8  # of the last shot: one that is no longer is worth taking without a wait
 
 
 @dataclass
@@ -55,6 +30,8 @@ class Shooter:
         A step limit (s) that is fine enough for the slow states.
     periods : float
         The periods that it has simulated.
+    roughness : float
+        A factor on the least nudge, which must stand out from the jitter of longer steps.
     """
 
     rig: Rig
@@ -62,38 +39,60 @@ class Shooter:
     progress: Progress
     modes: SlowModes | None = None
     periods: float = 0.0
-    brackets: dict[tuple[str, ...], _Bracket] = field(default_factory=dict)
-    _last: _Shot | None = None
+    brackets: dict[tuple[str, ...], Bracket] = field(default_factory=dict)
+    roughness: float = 1.0
+    _last: Shot | None = None
     _hit: bool = False  # whether the present run began at the last shot's target
     _searches: int = 0
     _horizon: float = _HORIZON
 
-    def starts(self, run: Transient, close: bool, afresh: bool = False) -> list[State]:
+    def starts(self, run: Transient, close: bool, afresh: bool = False, learn: bool = False) -> list[State]:
         """Return starts for the next run, for use in turn if ngspice stalls: the last is `run`'s own end.
 
         A restart loses what no node holds, such as a MOSFET's inner gate charge. Repeating a cycle of
         `run` from a restart shows what that does, and the start is moved against it. That matters once
-        the run is `close` to periodic, or if a period has many cycles. With `afresh` the modes are
-        found again.
+        the run is `close` to periodic, or if it has only one whole period. With `afresh` the modes are
+        found again; else they may `learn` from the last shot.
         """
-        first, last = self._ends(run)
-        single = self.rig.period == self.rig.cycle
-        begin, end = (first, last) if single else (last, run.state_at(run.now + self.rig.cycle))
-        self._hit, self.modes = False, None if afresh else self.modes
+        drift, last = Drift.of(run), end_of(run)
+        period, cycle = self.rig.period, self.rig.cycle
+        periods, rest = divmod(run.now - run.start, period)
+        repeated = (periods - (rest < cycle)) * period
+        begin, end = run.state_at(repeated), run.state_at(repeated + cycle)
+        self._hit, self.modes = False, None if afresh else self._learnt(drift) if learn else self.modes
         try:
-            self.modes = self.modes or self._find(axes_of(run), first, last)
+            self.modes = self.modes or self._find(axes_of(run), drift, last)
             if not (modes := self.modes) or not modes.decay.size:
                 return [last]
-            move = self._aim(modes, first, last)
-            if close or not single:
+            move = self._aim(modes, drift)
+            if close or periods == 1:
                 lost = modes.parts(self._after_cycle(run.step, begin), end)
                 move = move + without_ringing(
-                    modes, (lost @ ((np.abs(modes.decay) < _SLOW) / modes.decay)).real
+                    modes, (lost @ ((np.abs(modes.decay) < SLOW) / modes.decay)).real
                 )
         except Stalled:
             return [last]
         self._hit = True
         return [*(modes.axes.moved(last, share * move) for share in (1, 0.5, 0.2)), last]
+
+    def _learnt(self, drift: Drift) -> SlowModes | None:
+        """Return the modes, corrected by what the last shot did."""
+        if not (self.modes and self.modes.decay.size and self._last and self._hit):
+            return self.modes
+        if drift.lag != self._last.drift.lag:
+            return self.modes
+        return self.modes.along_secant(self._last.drift[:2], drift[:2], self._cycles(self.modes))
+
+    def _cycles(self, modes: SlowModes) -> float:
+        return round(self.rig.period * self.rig.tick / modes.seconds, 6)
+
+    def closing_in(self, run: Transient) -> bool:
+        """Whether the last shot has shown a better one, which is well shorter."""
+        if not (self._last and self._hit and (modes := self._learnt(drift := Drift.of(run)))):
+            return False
+        moves = self._newton(modes, drift), self._last.stride(modes.axes)
+        sizes = [modes.axes.in_swings(move).max() for move in moves]
+        return self._last.foresaw(modes.axes, drift) and bool(sizes[0] < _SHORTER * sizes[1])
 
     def missed(self) -> None:
         """Note that the present run began at another start than the first."""
@@ -104,7 +103,10 @@ class Shooter:
         if not (self.modes and self._last and self._last.cut_short and self._hit):
             return False
         lead, stride = self._stride(self.modes.axes, self._last)
-        return bool(self._newton(self.modes, *self._ends(run))[lead] / stride > 0.2)
+        drift = Drift.of(run)
+        return self._last.foresaw(self.modes.axes, drift) and bool(
+            self._newton(self.modes, drift)[lead] / stride > 0.2
+        )
 
     def disturbed(self, run: Transient) -> State | None:
         """Return a start a little off the periodic `run`, if an oscillation builds up from there.
@@ -113,16 +115,18 @@ class Shooter:
         """
         if self._last is None:
             return None
-        last, axes, modes = self._ends(run)[1], axes_of(run), self.modes
+        last, axes, modes = end_of(run), axes_of(run), self.modes
         near = modes and np.abs(axes.at(last) - axes.at(modes.base))[axes.nudged].max(initial=0) < 0.02
         if modes and near and not (np.abs(modes.decay) > _GROWING).any():
             return None
         likely = self._last.modes.involved(axes)
         try:
             for nudge in (_NUDGES[0], 5 * _NUDGES[0]):  # noise does not give the same growth twice
-                modes = self._search(axes, last, likely, np.full(likely.size, nudge))
+                modes = self._search(axes, last, likely, np.full(likely.size, self.roughness * nudge))
                 if not modes or not (np.abs(modes.decay) > _GROWING).any():
-                    self.modes = modes or self.modes
+                    self.modes = (
+                        (modes or self.modes) if self.rig.period == self.rig.cycle else self.modes or modes
+                    )
                     return None
         except Stalled:
             return None
@@ -131,70 +135,63 @@ class Shooter:
         shape = (shape / shape[axes.in_swings(shape).argmax()]).real
         return axes.moved(last, shape / max(axes.in_swings(shape).max(), 20 * np.abs(shape).max()))
 
-    def _ends(self, run: Transient) -> tuple[State, State]:
-        """Return the two latest states of `run` that are a period apart, at the starting phase."""
-        period = self.rig.period
-        if period == self.rig.cycle:
-            end = (run.now - run.start) // period * period
-            return run.state_at(end - period), run.state_at(end)
-        aimed = self._last.target if self._last and self._hit and run.now == period else None
-        return aimed or run.state_at(run.now - period), run.state_at(run.now)
-
-    def _newton(self, modes: SlowModes, first: State, last: State) -> Floats:
+    def _newton(self, modes: SlowModes, drift: Drift) -> Floats:
         """Return the move to where a change over one period ends up.
 
         That is ``J (I - J)^-1`` times the change, with the cycle's modes to the power of the cycles in
         a period for ``J``. A mode that does not decay is followed only if it plainly drifts.
         """
-        cycles, parts = self.rig.cycles, modes.parts(first, last)
+        cycles, parts = self._cycles(modes), modes.parts(drift.first, drift.last)
         size, turn = np.abs(modes.decay), np.angle(modes.decay)
         drifts = np.array([modes.axes.in_swings(part).max() > 0.01 * cycles for part in parts.T], bool)
-        slow = (size < _SLOW) & (drifts | (size < 1) | (turn != 0))
+        slow = (size < SLOW) & (drifts | (size < 1) | (turn != 0))
         left = slow * np.minimum(size, 1 - 1 / max(self._horizon, 1e6)) ** cycles * np.exp(1j * cycles * turn)
-        moves = parts * (left / (1 - left))
-        excess = (np.abs(moves) / reach(modes.axes, last, moves.real))[modes.axes.nudged].max(axis=0)
+        moves = parts * (left / (1 - left) / modes.decay ** (drift.lag / modes.seconds))
+        excess = (np.abs(moves) / reach(modes.axes, drift.last, moves.real))[modes.axes.nudged].max(axis=0)
         alone = np.abs(modes.decay - 1) < 1e-4  # such a mode is cut by itself, so that the others arrive
         return (moves / np.where(alone, np.maximum(excess, 1), 1)).sum(axis=1).real
 
-    def _aim(self, modes: SlowModes, first: State, last: State) -> Floats:
+    def _aim(self, modes: SlowModes, drift: Drift) -> Floats:
         """Return Newton's move, cut to where the modes may still hold."""
-        axes, move = modes.axes, without_ringing(modes, self._newton(modes, first, last))
+        axes, last, move = modes.axes, drift.last, without_ringing(modes, self._newton(modes, drift))
         excess = (np.abs(move) / reach(axes, last, move[:, None])[:, 0])[axes.nudged].max()
         cut, lead = excess > 0.99, int(axes.in_swings(move).argmax())
         wanted = move[lead] * axes.size[lead]
-        allowed = self.brackets.setdefault(axes.pairs[lead], _Bracket()).allow(wanted / max(excess, 1))
+        allowed = self.brackets.setdefault(axes.pairs[lead], Bracket()).allow(wanted / max(excess, 1))
         excess = wanted / allowed if allowed else 1.0
         move = move / excess
         endless = bool(np.abs(modes.decay - 1).min() < 1e-6)
-        self._last = _Shot(last, axes.moved(last, move), modes, cut or excess > 1 or endless)
+        self._last = Shot(drift, axes.moved(last, move), modes, cut or excess > 1 or endless)
         if endless:
             lead, stride = self._stride(axes, self._last)
-            drift = abs((axes.at(last) - axes.at(first))[lead]) / self.rig.cycles
-            self._horizon -= min(abs(stride) / max(drift, 1e-300), self._horizon) / 2
+            speed = abs((axes.at(last) - axes.at(drift.first))[lead]) / self.rig.cycles
+            self._horizon -= min(abs(stride) / max(speed, 1e-300), self._horizon) / 2
         return move
 
     @staticmethod
-    def _stride(axes: Coordinates, shot: _Shot) -> tuple[int, float]:
+    def _stride(axes: Coordinates, shot: Shot) -> tuple[int, float]:
         """Return the coordinate that a shot moved most against its swing, and by how much."""
-        stride = axes.at(shot.target) - axes.at(shot.origin)
+        stride = shot.stride(axes)
         lead = int(axes.in_swings(stride).argmax())
         return lead, stride[lead] or np.inf
 
-    def _find(self, axes: Coordinates, first: State, last: State) -> SlowModes | None:
+    def _find(self, axes: Coordinates, drift: Drift, base: State) -> SlowModes | None:
         """Return the modes, nudging each quantity the way it drifts, as a limit may lie just behind it.
 
         Ringing that lasts until the next edge makes the cycle's map bumpy; a wide nudge spans the bumps.
         """
         self._searches += 1
-        drift = axes.at(last) - axes.at(first)
-        change, nudge = axes.in_swings(drift), _NUDGES[self._searches > 2 and self._searches % 2]
+        way = axes.at(drift.last) - axes.at(drift.first)
+        change, wide = axes.in_swings(way), self._searches > 2 and self._searches % 2
+        nudge = _NUDGES[1] if wide else self.roughness * _NUDGES[0]
         likely = change - max(1e-5, change.max() / 1000)
-        return self._search(axes, last, likely, np.copysign(nudge, drift))
+        return self._search(axes, base, likely, np.copysign(nudge, way))
 
     def _search(self, axes: Coordinates, base: State, likely: Floats, nudges: Floats) -> SlowModes | None:
         if not axes.nudged.any():
             return None
-        return SlowModes.find(axes, base, likely, nudges, partial(self._after_cycle, self.coarse))
+        modes = SlowModes.find(axes, base, likely, nudges, partial(self._after_cycle, self.coarse))
+        return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 
     def _after_cycle(self, step: float, state: State) -> State:
         rig, label = self.rig, "ngspice, finding the slow modes"

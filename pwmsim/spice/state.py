@@ -24,6 +24,8 @@ class SettledState:
         How many solver settings had stalled before the one that gave it.
     periodic : bool
         False where ringing kept the periods from repeating exactly.
+    setup : str
+        The key of the set-up.
     """
 
     values: Mapping[str, float]
@@ -32,3 +34,4 @@ class SettledState:
     origin: str
     rung: int = 0
     periodic: bool = True
+    setup: str = ""

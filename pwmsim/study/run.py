@@ -13,6 +13,7 @@ from pwmsim.bench.findings import Findings
 from pwmsim.bench.own_control import DrawnBench
 from pwmsim.bench.power import power_findings
 from pwmsim.bench.ranges import try_range
+from pwmsim.bench.trial import Further
 from pwmsim.circuit.network import Network
 from pwmsim.codesign.filter_loop import FilterResult, behind
 from pwmsim.codesign.filter_range import filter_over_range
@@ -85,13 +86,13 @@ def evaluate(study: Study, pattern: Pattern, designed: FilterResult | None, benc
 def judged(study: Study, pattern: Pattern, bench: Bench, about_filter: list[Findings]) -> Result:
     """Return the result of `pattern` on a bench that has its filter in."""
     drawn = bench.circuit and bench.circuit.as_drawn
+    power: list[Further] = [lambda own, tried, run: [power_findings(own, tried, run, study.load)]]
     if drawn and study.demands == Demands():
-        pattern, simulation, stages = try_as_drawn(worst := bench)
+        pattern, simulation, stages = try_as_drawn(bench, power)
     else:
         own, tried = _driven(bench, "[corners] or [limits]", "use [sweep]") if drawn else (bench, pattern)
-        worst, simulation, stages = try_range(own, tried, study.demands)
-    power = [power_findings(worst, pattern, simulation, study.load)] if simulation else []
-    return _result(study, pattern, bench, simulation, [*stages, *about_filter, *power])
+        _, simulation, stages = try_range(own, tried, study.demands, power)
+    return _result(study, pattern, bench, simulation, [*stages, *about_filter])
 
 
 def _driven(bench: Bench, what: str, mend: str) -> tuple[Bench, Pattern]:

@@ -125,6 +125,11 @@ def imports_only() -> Iterator[None]:
         gc.enable()
 
 
+def in_worker() -> bool:
+    """Tell whether this process is a worker, as for a sweep's point, so that others have the other cores."""
+    return _answers is not None
+
+
 def report(label: str, fraction: float | None) -> None:
     """Inside a job: tell the caller how far it is, at most ten times a second."""
     global _last_report

@@ -1,0 +1,29 @@
+"""Work side by side. It runs on threads, as every ngspice run is a process of its own."""
+
+from collections.abc import Callable, Iterable
+from multiprocessing.pool import ThreadPool
+from typing import TypeVar
+
+from pwmsim.spice.simulation import Simulation
+from pwmsim.spice.worker import room
+from pwmsim.workers.process import in_worker
+
+_WORTH_A_WORKER = 40_000  # samples, which take about as long as its start
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
+    """Return `work` of each item."""
+    items = list(items)
+    if len(items) < 2:
+        return [work(item) for item in items]
+    with ThreadPool(min(room(), len(items))) as pool:  # unlike an executor's, its threads never delay Ctrl-C
+        return pool.map(work, items, chunksize=1)
+
+
+def together(like: Simulation, jobs: Iterable[Callable[[], U]]) -> list[U]:
+    """Return what the `jobs` return. They go side by side unless a run `like` theirs was very short."""
+    if in_worker() or like.periods * next(iter(like.waveforms.values())).time.size < _WORTH_A_WORKER:
+        return [job() for job in jobs]
+    return side_by_side(lambda job: job(), jobs)
