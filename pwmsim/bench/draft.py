@@ -9,7 +9,6 @@ import numpy as np
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import STILL, ripple_of
 from pwmsim.bench.emission import EmissionLimit
-from pwmsim.circuit.mains import mains_cycle
 from pwmsim.errors import SimulationError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
@@ -32,15 +31,6 @@ def may_draft(bench: Bench) -> bool:
     return isinstance(bench.emi, EmissionLimit) and not chosen
 
 
-def by_way_of_a_draft(bench: Bench, plain: Pattern) -> Simulation:
-    """Return the full run of regular PWM. A draft finds its state and slow modes several times sooner."""
-    circuit = bench.wired().circuit
-    if not may_draft(bench) or circuit.model or mains_cycle(circuit, plain):
-        return bench.simulate(plain)
-    rough = replace(bench, draft_scale=SCALES[0])
-    return bench.simulate(plain, drafted(rough, plain, lambda longer: longer.simulate(plain)))
-
-
 def at_double_steps(bench: Bench, pattern: Pattern, draft: Simulation) -> Simulation:
     """Return the best start for the full run of a draft's pattern.
 
@@ -50,6 +40,7 @@ def at_double_steps(bench: Bench, pattern: Pattern, draft: Simulation) -> Simula
         rough = bench.with_settings(step_scale=2 * bench.settings.step_scale).simulate(pattern, draft)
     except SimulationError:
         return draft
+    _drafts.add(rough)
     return rough if rough.periodic and len(rough.solver) == 1 else draft
 
 

@@ -91,7 +91,9 @@ def probing_pattern(pulses: int, frequency: float, duty: float, variant: int = 0
     return pulse_train(lengths.cumsum() - (lengths + widths) / 2, widths, pulses / frequency)
 
 
-def predict_from_edges(bench: Bench, pattern: Pattern, warm: Simulation) -> dict[str, Spectrum] | None:
+def predict_from_edges(
+    bench: Bench, pattern: Pattern, warm: Simulation | None = None
+) -> dict[str, Spectrum] | None:
     """Return each signal's lines from half the switching frequency up, without simulating `pattern`.
 
     The responses come from runs of two other patterns of the same mean frequency and duty. Lower

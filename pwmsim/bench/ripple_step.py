@@ -21,9 +21,7 @@ _MEAN_AIM, _MEAN_ALLOWED = 0.0025, 0.005  # of the rms value, for the estimated 
 _HIDDEN = 3.0  # times a lone sample's height over its neighbours, by which the true peak may lie higher
 _QUALITY = 30.0  # by which a resonance may raise what the edges' jitter does to a signal
 _MOST_HALVINGS, _MOST_SAMPLES = 3, 2_000_000
-_BRIEF_PERIODS = (
-    40  # at longer steps, whose jitter may keep a run from settling; shorter ones are then quicker
-)
+_BRIEF_PERIODS = 40  # at longer steps, whose jitter may keep a run from settling; then shorter ones tell
 _MEAN_SAMPLES = 150_000  # the ringing that moves a mean triples them with each halving
 _NOISE = {"V": 1e-5, "A": 1e-7}
 

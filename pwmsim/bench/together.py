@@ -22,8 +22,12 @@ def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
         return pool.map(work, items, chunksize=1)
 
 
-def together(like: Simulation, jobs: Iterable[Callable[[], U]]) -> list[U]:
+def together(like: Simulation | None, jobs: Iterable[Callable[[], U]]) -> list[U]:
     """Return what the `jobs` return. They go side by side unless a run `like` theirs was very short."""
-    if in_worker() or like.periods * next(iter(like.waveforms.values())).time.size < _WORTH_A_WORKER:
+    if (
+        not like
+        or in_worker()
+        or like.periods * next(iter(like.waveforms.values())).time.size < _WORTH_A_WORKER
+    ):
         return [job() for job in jobs]
     return side_by_side(lambda job: job(), jobs)

@@ -44,7 +44,8 @@ def design_on_circuit(task: Task, bench: Bench, start: Floats | None) -> Design:
     best = _best(trials, attempts)
     trials.end_drafts()
     if best and is_draft(best.trial.simulation):
-        full = replace(best, trial=trials.in_full(best.trial, layout.pattern(best.sequence)))
+        spare_run = len(trials.done) + 2 <= MAX_RUNS
+        full = replace(best, trial=trials.in_full(best.trial, layout.pattern(best.sequence), spare_run))
         attempts.append(full)
         if not trials.keeps_limits(full.trial) or full.error_db > max(best.error_db, _AGREED_DB):
             more, status, why = _attempts(trials, full.sequence, full)

@@ -11,7 +11,6 @@ from pwmsim.bench.draft import (
     JUDGED,
     PROBING,
     at_double_steps,
-    by_way_of_a_draft,
     draft_or_full,
     with_drafts,
 )
@@ -72,7 +71,7 @@ class Trials:
         )
         self.goal = self.goal_for(layout.count)
         self.done: list[Trial] = []
-        self._last = full = by_way_of_a_draft(bench, plain)
+        self._last = full = bench.simulate(plain)
         self._drafts = with_drafts(bench, plain, full) if drafts else bench
         if self._drafts is not bench:
             self._kept("regular", self.model.record(plain, full), full)
@@ -107,9 +106,12 @@ class Trials:
         """Take the full step from here on, and for regular PWM."""
         self._drafts, self.regular = self.bench, self.done[0]
 
-    def in_full(self, draft: Trial, pattern: Pattern) -> Trial:
-        """Return the trial of a draft's pattern at the full step."""
-        simulation = self.bench.simulate(pattern, at_double_steps(self.bench, pattern, draft.simulation))
+    def in_full(self, draft: Trial, pattern: Pattern, spare_run: bool) -> Trial:
+        """Return the trial of a draft's pattern at the full step. A `spare_run` leads up to that."""
+        start = at_double_steps(self.bench, pattern, draft.simulation) if spare_run else draft.simulation
+        if start is not draft.simulation:
+            self._kept(draft.name, self.model.record(pattern, start), start)
+        simulation = self.bench.simulate(pattern, start)
         return self._kept(draft.name, self.model.record(pattern, simulation), simulation)
 
     def _kept(self, name: str, record: Record, simulation: Simulation) -> Trial:

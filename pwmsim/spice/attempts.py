@@ -19,6 +19,7 @@ from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
+_SEARCH_SCALE = 4
 
 
 def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> Simulation:
@@ -43,7 +44,7 @@ def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> 
                 simulation,
                 solver=tuple(map(str, rungs[: rungs.index(rung) + 1])),
                 notes=(*notes, *used.deck.netlist.notes, *simulation.notes),
-                control=_control(used, plan, rung, simulation, progress),
+                control=None if plan.aside else _control(used, plan, rung, simulation, progress),
             )
     warm = sum(not rung.cold for rung in rungs)
     raise SimulationError(
@@ -70,7 +71,9 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     rig = replace(rig, options=rung.options(plan.step_scale) + plan.options)
     if plan.mains and plan.shoot:
         return _over_mains(MainsSettler(rig, plan, progress), rung)
-    shooter = Shooter(rig, plan.coarse_step, progress, roughness=max(plan.step_scale, 1) ** 1.5)
+    fine = plan.step < plan.coarse_step / 2 and not rung.loosened  # then most of its steps follow ringing
+    scale = max(plan.step_scale, _SEARCH_SCALE * fine)
+    shooter = Shooter(rig, plan.coarse_step, progress, rung.options(scale) + plan.options, scale)
     settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
     simulation = _read(settler, run, plan, rung)
@@ -109,14 +112,16 @@ def _settled(settler: Settler, plan: Plan) -> Transient:
     if not plan.shoot:
         return settler.wait(repeats.values if repeats else None, plan.step, tolerance)
     warm = _borrowed(settler.shooter, plan.warm) if plan.warm else None
+    single = settler.rig.cycles == 1
+    aim = plan.fine_aim
     if repeats:
         # A repeat is there to show a difference, which ringing at a high harmonic takes many cycles to reach.
-        aim = tolerance / (_REPEAT_AIM if settler.rig.cycles == 1 else 1)
+        aim = tolerance / _REPEAT_AIM if single else aim
         return settler.settle([warm], plan.step, aim, tolerance, patient=not repeats.periodic)
     starts = [plan.state] if plan.state else [warm, None] if warm else [None]
     if plan.step < plan.coarse_step / (4 if warm else 2):
         rough = settler.settle(starts, plan.coarse_step, 10 * tolerance, 20 * tolerance)
-        return settler.refine(rough, plan.step, tolerance)
+        return settler.refine(rough, plan.step, aim, tolerance)
     return settler.settle(starts, plan.step, plan.aim, tolerance)
 
 

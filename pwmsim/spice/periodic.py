@@ -91,11 +91,11 @@ class Settler:
                 learn=before > _NOISE * tolerance,
             )
 
-    def refine(self, run: Transient, step: float, tolerance: float) -> Transient:
+    def refine(self, run: Transient, step: float, aim: float, tolerance: float) -> Transient:
         """Return a periodic run with a finer step limit, started from a settled coarse one."""
         starts = [run.state_at(run.now)] if self.typical else self.shooter.starts(run, close=True)
         self.shooter.brackets.clear()  # the finer step has a periodic state of its own
-        return self.settle(starts, step, tolerance, tolerance, patient=self.typical)
+        return self.settle(starts, step, aim, tolerance, patient=self.typical)
 
     def wait(self, state: State | None, step: float, tolerance: float) -> Transient:
         """Return a run from `state`, or else the DC operating point, that went on until it was periodic."""
@@ -125,7 +125,7 @@ class Settler:
         return short and len(seen) == 2 and _QUICKLY * seen[1] < seen[0] < _FAR
 
     def _wait_out_restart(self, run: Transient, aim: float, tolerance: float) -> None:
-        """Run the periods in which a restart was seen to linger. A shot from them would aim beside the mark."""
+        """Run the periods in which a restart was seen to linger. A shot from them would miss."""
         for _ in range(self._linger):
             if (
                 self._accepts(aim)
@@ -170,16 +170,18 @@ class Settler:
         tries = [(rig, start) for start in starts]
         if starts[-1] is None and rig.levels != rig.off:  # or else with the switches as they stand
             tries.append((replace(rig, off=rig.levels), None))
+        told: list[Stalled] = []
         while True:
             run = None
             try:
                 run = Transient(*tries.pop(0), step, (most + 1) * rig.period)
                 return self._next_period(run)
-            except Stalled:
+            except Stalled as stalled:
                 self.shooter.missed()
+                told.append(stalled)
                 if not tries:
                     if not (run and run.reached(rig.start + rig.cycle) and self._forgives_stall()):
-                        raise
+                        raise (stalled if run else told[len(starts) - 1]) from None
                     tries.append((rig, run.state_at(rig.cycle)))
 
     def _forgives_stall(self) -> bool:

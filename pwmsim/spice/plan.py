@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from pwmsim.circuit.definition import Circuit
+from pwmsim.circuit.graph import Graph
 from pwmsim.circuit.mains import MainsCycle, mains_cycle
+from pwmsim.circuit.power_stage import PowerStage
 from pwmsim.circuit.setup import Setup
 from pwmsim.circuit.sources import in_step
 from pwmsim.errors import InputError
@@ -19,6 +21,7 @@ from pwmsim.units import format_quantity
 
 _MAINS_LEAD = 30  # switching cycles before a mains period, in which the jolt of a restart dies down
 _FEW_CYCLES = 4
+_SPREAD_AIM = 0.25  # of the tolerance, at which a mismatch of the ends moves filtered readings by 0.2 dB
 _LONG_STEPS = 500_000  # of the full method, from which on a period is worth the fast one
 _FAST_CHARGE, _SLOW_CARRIER = 1e-9, 1e4  # C, at up to so many Hz
 _FAST_STEP, _FAST_SCALE = 2.0, 0.5  # its step limit in coarse steps, and its factor on ngspice's own steps
@@ -29,7 +32,8 @@ class Plan:
     """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`.
 
     At the ticks `marks` the run's state is kept. `options` follow the solver's own. A periodic state that
-    was shot for may be unstable, which is tried with `test_stability`.
+    was shot for may be unstable, which is tried with `test_stability`. A run that goes on from one with other steps aims at
+    `fine_aim`. For `aside` see `Settings`.
     """
 
     setup: Setup
@@ -54,6 +58,8 @@ class Plan:
     marks: tuple[int, ...] = ()
     options: str = ""
     test_stability: bool = True
+    aside: bool = False
+    fine_aim: float = 0.0
 
     @property
     def repeats(self) -> SettledState | None:
@@ -80,22 +86,22 @@ def make_plan(
     gates = tuple(build_gate(pattern, drive) for drive in circuit.drives)
     tick = pattern.period / gates[0].ticks
     cycles = round(pattern.period * pattern.switching_frequency)
-    lead, on = _lead(cycles, bool(mains)), circuit.drives[0].volts[1]
-    start, cycle = (
-        alike_start(gates, cycles, lead, on)
-        if "gate" in pattern.channels
-        else quiet_start(gates, cycles, lead)
-    )
+    cold, lead = settings.start == "cold", _lead(cycles, bool(mains))
+    if "gate" in pattern.channels and not cold:
+        start, cycle = alike_start(gates, cycles, lead, _clamping_level(circuit))
+    else:
+        start, cycle = quiet_start(gates, cycles, lead)
     start = start if begin is None else round(begin / tick)
     coarse, fast = _coarse_step(pattern), bool(settings.pace) and _is_long(pattern, settings, step)
     marks = stretch_starts(gates, round(STRETCH_STEPS * step / tick)) if fast else ()
     scale = settings.step_scale * (settings.pace if fast else 1)
-    cold, origin = settings.start == "cold", _origin(setup, gates, pattern.period)
+    origin = _origin(setup, gates, pattern.period)
     # A DC-DC converter's lines lie at and above the switching frequency, where a mismatch of the period's
     # ends leaks less the more cycles it has. An inverter's small low harmonics feel it in full.
     tolerance = settings.tolerance or (
         1e-3 if pattern.fundamental or (mains and cold) else min(1e-3 * cycles**0.5, 1e-2)
     )
+    spread = cycles > 1 and "gate" in pattern.channels and step < coarse / 2
     driven = {drive.source.lower() for drive in circuit.drives}
     drawn_start = max(drive.drawn_start for drive in circuit.drives)
     later, moved = (mains.start, (mains.mains.frequency, mains.frequency)) if mains else (drawn_start, None)
@@ -125,6 +131,8 @@ def make_plan(
         mains=mains,
         marks=marks,
         options=f" chgtol={_least_charge(pattern, scale):.3g}" * fast,
+        aside=settings.aside,
+        fine_aim=tolerance * (_SPREAD_AIM if spread and not (settings.tolerance or settings.aside) else 1),
         test_stability=not (
             settings.aside or circuit.model or (cycles > 1 and warm and warm.setup == setup.key)
         ),
@@ -147,6 +155,12 @@ def is_long(pattern: Pattern, setup: Setup, settings: Settings) -> bool:
 def _is_long(pattern: Pattern, settings: Settings, step: float) -> bool:
     step /= settings.step_scale
     return not settings.max_step and bool(step < min(pattern.period / _LONG_STEPS, _coarse_step(pattern) / 5))
+
+
+def _clamping_level(circuit: Circuit) -> float | None:
+    """Return the first drive's voltage for on, unless a driver with states of its own lies behind it."""
+    drive, taps = circuit.drives[0], PowerStage(Graph(circuit.netlist)).taps
+    return drive.volts[1] if drive.source.lower() in (tap.name.lower() for tap in taps) else None
 
 
 def _lead(cycles: int, on_mains: bool) -> int:

@@ -33,7 +33,7 @@ class Settings:
     pace : float
         If not 0, a long period takes the fast method, with this factor on its steps.
     aside : bool
-        Whether the run only serves a model or a check of another, so that its stability is not tested.
+        Whether the run only serves a model or a check of another, and so gets no checks of its own.
     """
 
     max_frequency: float | None = None

@@ -30,17 +30,19 @@ class Shooter:
         A step limit (s) that is fine enough for the slow states.
     periods : float
         The periods that it has simulated.
-    roughness : float
-        A factor on the least nudge, which must stand out from the jitter of longer steps.
+    search_options, search_scale : str, float
+        The solver's options for finding the modes, and their factor on its steps. A nudge must stand out
+        from the jitter of longer ones.
     """
 
     rig: Rig
     coarse: float
     progress: Progress
+    search_options: str
+    search_scale: float
     modes: SlowModes | None = None
     periods: float = 0.0
     brackets: dict[tuple[str, ...], Bracket] = field(default_factory=dict)
-    roughness: float = 1.0
     _last: Shot | None = None
     _hit: bool = False  # whether the present run began at the last shot's target
     _searches: int = 0
@@ -66,7 +68,7 @@ class Shooter:
                 return [last]
             move = self._aim(modes, drift)
             if close or periods == 1:
-                lost = modes.parts(self._after_cycle(run.step, begin), end)
+                lost = modes.parts(self._after_cycle(self.rig, run.step, begin), end)
                 move = move + without_ringing(
                     modes, (lost @ ((np.abs(modes.decay) < SLOW) / modes.decay)).real
                 )
@@ -82,6 +84,10 @@ class Shooter:
         if drift.lag != self._last.drift.lag:
             return self.modes
         return self.modes.along_secant(self._last.drift[:2], drift[:2], self._cycles(self.modes))
+
+    @property
+    def _roughness(self) -> float:
+        return max(self.search_scale, 1) ** 1.5
 
     def _cycles(self, modes: SlowModes) -> float:
         return round(self.rig.period * self.rig.tick / modes.seconds, 6)
@@ -122,7 +128,7 @@ class Shooter:
         likely = self._last.modes.involved(axes)
         try:
             for nudge in (_NUDGES[0], 5 * _NUDGES[0]):  # noise does not give the same growth twice
-                modes = self._search(axes, last, likely, np.full(likely.size, self.roughness * nudge))
+                modes = self._search(axes, last, likely, np.full(likely.size, self._roughness * nudge))
                 if not modes or not (np.abs(modes.decay) > _GROWING).any():
                     self.modes = (
                         (modes or self.modes) if self.rig.period == self.rig.cycle else self.modes or modes
@@ -183,18 +189,19 @@ class Shooter:
         self._searches += 1
         way = axes.at(drift.last) - axes.at(drift.first)
         change, wide = axes.in_swings(way), self._searches > 2 and self._searches % 2
-        nudge = _NUDGES[1] if wide else self.roughness * _NUDGES[0]
+        nudge = _NUDGES[1] if wide else self._roughness * _NUDGES[0]
         likely = change - max(1e-5, change.max() / 1000)
         return self._search(axes, base, likely, np.copysign(nudge, way))
 
     def _search(self, axes: Coordinates, base: State, likely: Floats, nudges: Floats) -> SlowModes | None:
         if not axes.nudged.any():
             return None
-        modes = SlowModes.find(axes, base, likely, nudges, partial(self._after_cycle, self.coarse))
+        after = partial(self._after_cycle, replace(self.rig, options=self.search_options), self.coarse)
+        modes = SlowModes.find(axes, base, likely, nudges, after)
         return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 
-    def _after_cycle(self, step: float, state: State) -> State:
-        rig, label = self.rig, "ngspice, finding the slow modes"
+    def _after_cycle(self, rig: Rig, step: float, state: State) -> State:
+        label = "ngspice, finding the slow modes"
         run = Transient(rig, state, step, rig.start + rig.cycle)
         run.advance(rig.start + rig.cycle, lambda _: self.progress(label, None))
         self.periods += rig.cycle / rig.period

@@ -30,12 +30,12 @@ def quiet_start(gates: Sequence[Gate], cycles: int, lead: int) -> tuple[int, int
     return start, pause(start + cycle // 4, start + cycle + cycle // 4, volts) - start
 
 
-def alike_start(gates: Sequence[Gate], cycles: int, lead: int, on: float) -> tuple[int, int]:
+def alike_start(gates: Sequence[Gate], cycles: int, lead: int, on: float | None) -> tuple[int, int]:
     """Return the same for gates that go through the same levels in every cycle.
 
-    Pauses are of one kind if all gates stand alike in them and in the pause before. The first gate is `on`
-    (V) in the kind that is taken, unless that is very brief. So patterns begin alike, and the state and the
-    slow modes of one suit another.
+    Pauses are of one kind if all gates stand alike in them and in the pause before. The kind that lasts
+    longest is taken, with a strong liking for the first gate at the voltage `on`. So patterns begin alike,
+    and the state and the slow modes of one suit another.
     """
     period, cycle = gates[0].ticks, gates[0].ticks // max(cycles, 1)
     first = -lead * cycle
@@ -48,7 +48,7 @@ def alike_start(gates: Sequence[Gate], cycles: int, lead: int, on: float) -> tup
     kinds = np.unique(np.vstack([levels, np.roll(levels, 2, axis=1)]).round(3), axis=1, return_inverse=True)[
         1
     ]
-    favour = np.where(np.isclose(levels[0], on), _ON, 1)
+    favour = np.where(np.isclose(levels[0], np.nan if on is None else on), _ON, 1)
     totals = np.bincount(kinds, favour * lengths * ((first <= late) & (late < first + period)))
     alike = late[(kinds == np.argmax(totals >= _TIE * totals.max())) & (late >= first)]
     if alike.size < 2 or alike[0] > first + 3 * cycle // 2 or not 0.5 < (alike[1] - alike[0]) / cycle < 1.6:

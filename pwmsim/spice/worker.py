@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pwmsim.errors import PwmsimError, SimulationError
@@ -53,7 +54,7 @@ def call(
         return _on_cluster(_clusters[-1], partial(_for_client, task, arguments, timeout, compatibility))
     kind, key = (find_library(), compatibility), None
     if runs := Cache.chosen():
-        key = content_key(_tools(kind), kind, task, arguments, [*map(os.getenv, _HEEDED_VARIABLES)])
+        key = content_key(_tools(kind), kind, task, arguments, _start_up())
     if runs and key:
         with suppress(KeyError):
             answer = runs.get(key)
@@ -107,6 +108,13 @@ def _for_client(task: str, arguments: tuple[object, ...], timeout: float, compat
 def _warm_for_good() -> ExitStack:
     (stack := ExitStack()).enter_context(kept_warm())
     return stack
+
+
+def _start_up() -> list[object]:
+    """Return the variables that steer ngspice's start, and the scripts that they lead it to."""
+    values = [os.getenv(name) for name in _HEEDED_VARIABLES]
+    scripts = (Path(folder, name) for folder in values if folder for name in ("spinit", "scripts/spinit"))
+    return [*values, *(path.read_bytes() for path in scripts if os.access(path, os.R_OK) and path.is_file())]
 
 
 @cache
