@@ -9,7 +9,7 @@ from pwmsim.bench.bench import Bench
 from pwmsim.bench.control_law import has_duty, is_spread
 from pwmsim.bench.costs import cost_findings, limit_findings
 from pwmsim.bench.demands import Demands, Params
-from pwmsim.bench.draft import may_draft, with_drafts
+from pwmsim.bench.draft import at_double_steps, drafted, may_draft, with_drafts
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.robustness import robustness_findings
@@ -44,19 +44,24 @@ def try_range(
 
 
 def _for_its_checks(bench: Bench, pattern: Pattern) -> Bench:
-    """Return the bench with drafts for the further runs of a spread pattern's verdict, if they will do."""
+    """Return the bench with drafts for the further runs of a spread pattern's verdict, if they will do.
+
+    The pattern's own run starts from that of regular PWM, whose slow modes are those of the mean cycle.
+    """
     if not (is_spread(pattern) and may_draft(bench)) or any(stage.checks for stage in bench.screen(pattern)):
         return bench
     span = OperatingRange(bench, None, pattern)
     plain = regular_like(span.frequency, span.nominal.duty or 0.0)
     try:
-        return (
-            bench
-            if mains_cycle(bench.wired().circuit, plain)
-            else with_drafts(bench, plain, span.in_full(bench, plain))
-        )
+        if mains_cycle(bench.wired().circuit, plain):
+            return bench
+        bench = with_drafts(bench, plain, regular := span.in_full(bench, plain))
     except PwmsimError:
         return bench
+    if not (bench.wired().circuit.model or span.bench.settings.pace or bench.has_run(pattern)):
+        draft = drafted(bench, pattern, lambda rough: rough.simulate(pattern, regular))
+        bench.simulate(pattern, at_double_steps(bench, pattern, draft) if draft else regular)
+    return bench
 
 
 def _at_one_point(demands: Demands, bench: Bench, pattern: Pattern, simulation: Simulation) -> list[Findings]:

@@ -13,6 +13,9 @@ from pwmsim.spice.worker import head_start
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the files go. Default: results/STUDY.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler for a sweep or for corners.")
+]
 
 Mask = Annotated[str | None, typer.Option(metavar="NAME", help="For a netlist: the mask to hold it against.")]
 Supply = Annotated[
@@ -34,9 +37,7 @@ def run(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes for a sweep. Default: all cores.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A dask scheduler for a sweep or for corners.")
-    ] = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     verbose: Verbose = False,
     mask: Mask = None,
@@ -63,13 +64,19 @@ def run(
     show(result, out / "report.html", verbose)
 
 
-def design(study: StudyFile, out: Out = None, force: Force = False, verbose: Verbose = False) -> None:
+def design(
+    study: StudyFile,
+    out: Out = None,
+    force: Force = False,
+    verbose: Verbose = False,
+    scheduler: Scheduler = None,
+) -> None:
     """Design the pattern alone."""
     from pwmsim.results import replacing
     from pwmsim.study import api
 
     with cached_runs(), progress_bar() as progress:
-        result = api.design_result(study, progress)
+        result = api.design_result(study, progress, scheduler)
     out = out or Path("results") / study.stem
     if not force and result.pattern and replacing.holds_pattern(out, result.pattern):
         typer.echo(f"{out} already holds a run of this pattern, which is kept.")

@@ -95,6 +95,7 @@ class Settler:
         """Return a periodic run with a finer step limit, started from a settled coarse one."""
         starts = [run.state_at(run.now)] if self.typical else self.shooter.starts(run, close=True)
         self.shooter.brackets.clear()  # the finer step has a periodic state of its own
+        self.shooter.missed()
         return self.settle(starts, step, aim, tolerance, patient=self.typical)
 
     def wait(self, state: State | None, step: float, tolerance: float) -> Transient:

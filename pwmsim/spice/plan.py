@@ -31,9 +31,9 @@ _FAST_STEP, _FAST_SCALE = 2.0, 0.5  # its step limit in coarse steps, and its fa
 class Plan:
     """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`.
 
-    At the ticks `marks` the run's state is kept. `options` follow the solver's own. A periodic state that
-    was shot for may be unstable, which is tried with `test_stability`. A run that goes on from one with other steps aims at
-    `fine_aim`. For `aside` see `Settings`.
+    At the ticks `marks` the run's state is kept. `options` follow the solver's own. A run that goes on from
+    one with other steps aims at `fine_aim`. A state that was shot for may be unstable, which is tried with
+    `test_stability`. For `aside` see `Settings`.
     """
 
     setup: Setup

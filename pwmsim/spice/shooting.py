@@ -101,7 +101,7 @@ class Shooter:
         return self._last.foresaw(modes.axes, drift) and bool(sizes[0] < _SHORTER * sizes[1])
 
     def missed(self) -> None:
-        """Note that the present run began at another start than the first."""
+        """Note that the present run says nothing of the last shot, as when it began at another start."""
         self._hit = False
 
     def on_course(self, run: Transient) -> bool:

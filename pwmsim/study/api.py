@@ -44,10 +44,12 @@ def design(study: StudySource | None = None, /, **pattern: Any) -> Pattern:
 
 
 @kept_warm()
-def design_result(study: StudySource, progress: Progress = no_progress) -> Result:
+def design_result(
+    study: StudySource, progress: Progress = no_progress, scheduler: str | None = None
+) -> Result:
     """Return a study's pattern with its figures and its filter, as ``pwmsim design`` stores it."""
     loaded = load_study(study)
-    with naming(study):
+    with naming(study), on_cluster(scheduler):
         return describe(loaded, *design_study(loaded, bench := loaded.bench(progress)), bench)
 
 

@@ -28,8 +28,11 @@ with tempfile.TemporaryDirectory() as name:
     command = [sys.executable, "-m", "pwmsim", "design", study, "--out", scratch / "design"]
     alone = cost(command, scratch, PYTHONPATH=str(ROOT), PWMSIM_CACHE="off")
     print(f"the design alone: {alone}")
-    whole, design = (costs[RELEASE].cpu / each.cpu for each in (costs["now"], alone))
-    print(f"{whole:.1f} times faster with the verdict, and {design:.1f} without it (target 4)", flush=True)
+    whole, design = (costs[RELEASE].wall / each.wall for each in (costs["now"], alone))
+    print(
+        f"{whole:.1f} times faster on the clock with the verdict, and {design:.1f} without it (target 4)",
+        flush=True,
+    )
     demo = cost([sys.executable, ROOT / "studies/demo.py", "--out", DEMO], scratch, PWMSIM_CACHE="off")
     size = max(path.stat().st_size for path in DEMO.rglob("result.h5"))
     print(f"the demo: {demo} (target 90 s on two free cores); largest result.h5 {size / 1e6:.1f} MB")

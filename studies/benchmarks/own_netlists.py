@@ -3,7 +3,8 @@
 Each netlist in tests/fixtures/settling runs with its gate driven by a study, and as drawn; two of them also
 with a larger output capacitor. Plain ngspice has pwmsim's default step limit. It runs far longer than
 it needs, and is charged only up to the cycle after which the output's mean stays within 0.1 % and its ripple
-within 10 %. Times are CPU seconds. The names of some jobs may be given.
+within 10 %. Times are on the clock, with two free cores, of which the rival uses one; each
+command counts with the middle one of three. The names of some jobs may be given.
 """
 
 import sys
@@ -11,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from _cold_start import plain
-from _command import ROOT, pwmsim_run
+from _command import ROOT, Cost, pwmsim_run
 
 import pwmsim
 
@@ -26,19 +27,27 @@ JOBS = {  # the netlist, the cycles of its cold start, and a change
 }
 
 
+def median(costs: list[Cost]) -> Cost:
+    return sorted(costs, key=lambda each: each.wall)[len(costs) // 2]
+
+
 def measure(job: str, folder: Path) -> None:
     name, cycles, change = JOBS[job]
     (folder / f"{name}.cir").write_text(netlist := (NETLISTS / f"{name}.cir").read_text().replace(*change))
     (folder / f"{name}.toml").write_text((NETLISTS / f"{name}.toml").read_text())
     files = {"driven": f"{name}.toml", "as drawn": f"{name}.cir"}
-    costs = {kind: pwmsim_run(folder / file, folder / kind).cpu for kind, file in files.items()}
+    costs = {
+        kind: median([pwmsim_run(folder / file, folder / kind) for _ in range(3)])
+        for kind, file in files.items()
+    }
     driven = pwmsim.load_result(folder / "driven")
     step = 1 / (400 * driven.pattern.switching_frequency)
     _, rival, mean, ripple = plain(netlist, cycles, driven.pattern.period, step, folder)
-    for kind, seconds in costs.items():
+    for kind, spent in costs.items():
         output = pwmsim.load_result(folder / kind).summary["signals"]["v_out"]
         print(
-            f"{job}, {kind}: {seconds:.1f} s against {rival:.1f} s, {seconds / rival:.2f} times; the mean "
+            f"{job}, {kind}: {spent.wall:.1f} s against {rival:.1f} s, {spent.wall / rival:.2f} times "
+            f"({spent.cpu / rival:.2f} in CPU time); the mean "
             f"differs by {abs(output['mean'] / mean - 1):.3%} and the ripple by "
             f"{abs(output['peak_to_peak'] / ripple - 1):.1%}",
             flush=True,

@@ -78,3 +78,16 @@ def test_keys_tell_all_content_apart():
     inputs += [np.zeros(2000), np.zeros((2, 1000)), np.eye(2000)[1000]]
     assert len({content_key(each) for each in inputs}) == len(inputs)
     assert content_key({"a", "b"}) == content_key({"b", "a"}) and content_key(Plan(print)) is None
+
+
+def test_a_changed_start_up_script_is_no_hit(tmp_path, monkeypatch):
+    monkeypatch.setenv("PWMSIM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("SPICE_SCRIPTS", str(tmp_path))
+    (tmp_path / "hot.cir").write_text("T\nVg g 0 0\nR1 g out 1k tc1=0.01\nR2 out 0 1k\nC1 out 0 1n\n")
+    drive = {"gate": {"source": "Vg", "levels": [0, 1]}}
+    circuit = {"netlist": tmp_path / "hot.cir", "drive": drive, "probes": {"v_out": "v(out)"}}
+    pattern = pwmsim.design(method="regular", frequency=1e5, duty=0.5)
+    for celsius, share in ((27, 1 / 2), (127, 1 / 3)):
+        (tmp_path / "spinit").write_text(f"option temp={celsius}\n")
+        mean = pwmsim.simulate(pattern, circuit).summary["signals"]["v_out"]["mean"]
+        assert mean == pytest.approx(share / 2, rel=2e-3)

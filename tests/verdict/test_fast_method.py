@@ -134,3 +134,16 @@ def test_only_a_long_period_with_no_step_limit_of_its_own_is_sped_up(tmp_path):
             pattern, bench.wired(), bench.with_settings(max_step=own).settings_for(pattern), None
         )
         assert (plan.step > 2e-9) == bool(plan.marks) == ("chgtol" in plan.options) == fast
+
+
+@pytest.mark.slow
+def test_a_corner_whose_ringing_long_steps_damp_is_found_to_be_the_worst(tmp_path):
+    values = {"c": 100e-9, "l": 1e-6, "r": "{load}", "bias": 30}
+    tables = study(tmp_path, values) | {"corners": {"params": {"load": [0.01, 5]}}}
+    text = (tmp_path / "tank.cir").read_text().replace("g 0 1\n", "g 0 {1+2.6*(load-0.01)}\n")
+    (tmp_path / "tank.cir").write_text(f"{text}.param load=5\n")
+    over_range = pwmsim.run(tables).summary
+    [worst] = [point for point in over_range["corners"] if point["worst"]]
+    alone = pwmsim.run(study(tmp_path, values | {"r": 0.01}, method="full")).summary
+    assert worst["params"] == {"load": 0.01}
+    assert over_range["emi"]["worst_margin_db"] == pytest.approx(alone["emi"]["worst_margin_db"], abs=0.5)

@@ -1,0 +1,63 @@
+"""Where runs begin, and what a shot learns from the last."""
+
+import numpy as np
+import pytest
+from cases import BUCK, own
+
+import pwmsim
+from pwmsim.bench.port_model import probing_pattern
+from pwmsim.pulses import regular
+from pwmsim.spice.modes import Coordinates, SlowModes
+from pwmsim.spice.plan import make_plan
+from pwmsim.spice.settings import Settings
+from pwmsim.study.spec import load_study
+
+TANK = "An LC that rings for 500 cycles\nVg in 0 0\nR1 in a 40m\nL1 a out 100u\nC1 out 0 4u\n"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_patterns_begin_in_like_pauses_one_cycle_apart(tmp_path, seed):
+    rng, setup = np.random.default_rng(seed), load_study({"circuit": own(tmp_path, BUCK)}).bench().wired()
+    duty, levels = rng.uniform(0.2, 0.8), set()
+    for pattern in (regular(1e5, duty), probing_pattern(4, 1e5, duty, 1), probing_pattern(16, 1e5, duty)):
+        plan = make_plan(pattern, setup, Settings(), None)
+        _, volts = plan.gates[0].between(plan.start, plan.start + plan.cycle)
+        assert volts[0] == volts[-1] and np.abs(np.diff(volts)).sum() == pytest.approx(2 * np.ptp(volts))
+        levels.add(volts[0])
+    assert len(levels) == 1
+
+
+@pytest.mark.parametrize(
+    "true, guessed", [(0.99, 0.97), (0.9, 0.98), (0.99 * np.exp(0.3j), 0.99 * np.exp(0.32j))]
+)
+def test_the_secant_finds_the_decay_of_a_linear_map(true, guessed):
+    cycle = {"v(a)": np.array([1.0, 1.01]), "v(b)": np.array([1.0, 1.01])}
+    axes = Coordinates.of(cycle, [["v(a)"], ["v(b)"]], cycle)
+    shape = np.array([[1], [1j if np.imag(true) else 0]], dtype=complex)
+    modes = SlowModes(axes, {}, np.array([guessed], dtype=complex), shape, shape.conj().T)
+
+    def run(size):
+        return [dict(zip(cycle, 1 + (shape[:, 0] * size * true**n).real, strict=True)) for n in (0, 16)]
+
+    assert modes.along_secant(run(0.3), run(0.2), 16).decay[0] == pytest.approx(true, abs=1e-9)
+
+
+def test_regular_pwms_modes_settle_an_uneven_pattern_with_one_shot(tmp_path):
+    bench = load_study({"circuit": own(tmp_path, TANK)}).bench()
+    plain, pattern = bench.simulate(regular(1e5, 0.4)), probing_pattern(32, 1e5, 0.4)
+    run = bench.simulate(pattern, plain)
+    lines = 2j * np.pi * np.arange(1, 40) / pattern.period
+    drive = np.ptp(bench.wired().circuit.drives[0].volts) * pattern.fourier(np.arange(1, 40))
+    expected = np.abs(drive / (1 + 0.04 * 4e-6 * lines + 4e-10 * lines**2))
+    assert run.periods < 2.5
+    assert run.spectrum("v_out").amplitude[1:40] == pytest.approx(expected, abs=0.005 * expected.max())
+
+
+def test_checks_side_by_side_give_what_they_give_in_turn(tmp_path, monkeypatch):
+    study = {"pattern": {"method": "regular", "frequency": 2e5, "duty": 0.4}, "circuit": own(tmp_path, BUCK)}
+    summaries = []
+    for worth in (0, np.inf):
+        monkeypatch.setattr("pwmsim.bench.together._WORTH_A_WORKER", worth)
+        summaries.append(pwmsim.run(study).summary)
+    assert summaries[0]["agreement"] and summaries[0]["passed"]
+    assert all(summaries[0][key] == summaries[1][key] for key in ("checks", "agreement", "signals"))
