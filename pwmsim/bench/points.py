@@ -132,11 +132,8 @@ class OperatingRange:
     def probed(self, point: Point) -> Visit:
         """Return the run of an irregular pattern, from which the edge responses follow."""
         pattern = probing_pattern(PROBING_PULSES, self.frequency, point.duty or 0.0)
-        return Visit(
-            point,
-            pattern,
-            self.simulate(point.bench.with_settings(aside=True), pattern, point.regular, PROBING),
-        )
+        aside = point.bench.with_settings(aside=True)
+        return Visit(point, pattern, self.simulate(aside, pattern, point.regular, PROBING))
 
     def in_full(self, bench: Bench, pattern: Pattern, warm: Simulation | None = None) -> Simulation:
         """Return the run at the bench's own steps. The last one like it is the best start."""

@@ -64,22 +64,21 @@ def against_rough(bench: Bench, run: Simulation, rough: Simulation) -> Findings:
 
 
 def _coarser(bench: Bench, pattern: Pattern, run: Simulation) -> Simulation:
-    """Return a run with longer steps, or `run` itself where a model's prediction vouches for its mean.
+    """Return a run with other steps, or `run` itself where a model's prediction vouches for its mean.
 
     Long steps damp the ringing of a leakage inductance, and with it change the energy that a cycle
     passes on. No probe need show a sign of that.
     """
     if isinstance(bench, DrawnBench):
         return bench.rough()
+    if bench.require_setup("a run").circuit.model:
+        return run
     given = bench.settings
     brief = given.max_periods or (_BRIEF_PERIODS if run.periodic and given.start != "cold" else None)
-    for factor, most in (
-        () if bench.require_setup("a run").circuit.model else ((2, brief), (0.5, given.max_periods))
-    ):
+    for factor, most in ((2, brief), (0.5, given.max_periods)):
+        other = bench.with_settings(step_scale=factor * given.step_scale, max_periods=most)
         with suppress(PwmsimError):
-            return bench.with_settings(step_scale=factor * given.step_scale, max_periods=most).simulate(
-                pattern, run
-            )
+            return other.simulate(pattern, run)
     return run
 
 

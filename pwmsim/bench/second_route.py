@@ -58,9 +58,8 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
     in_full = partial(second_route, replace(bench, draft_scale=1), pattern, simulation)
     try:
         other = _control(pattern)
-        control = _compared(
-            bench, other, run := draft_or_full(bench.with_settings(aside=True), other, simulation)
-        )
+        run = draft_or_full(bench.with_settings(aside=True), other, simulation)
+        control = _compared(bench, other, run)
     except PwmsimError:
         return in_full() if bench.draft_scale > 1 else route
     told = {c.name: c.value for c in control.findings.checks if c.name in missed and c.value}

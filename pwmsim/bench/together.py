@@ -24,10 +24,7 @@ def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
 
 def together(like: Simulation | None, jobs: Iterable[Callable[[], U]]) -> list[U]:
     """Return what the `jobs` return. They go side by side unless a run `like` theirs was very short."""
-    if (
-        not like
-        or in_worker()
-        or like.periods * next(iter(like.waveforms.values())).time.size < _WORTH_A_WORKER
-    ):
+    samples = like.periods * next(iter(like.waveforms.values())).time.size if like else 0
+    if in_worker() or samples < _WORTH_A_WORKER:
         return [job() for job in jobs]
     return side_by_side(lambda job: job(), jobs)

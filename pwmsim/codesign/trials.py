@@ -7,13 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pwmsim.bench.bench import Bench
-from pwmsim.bench.draft import (
-    JUDGED,
-    PROBING,
-    at_double_steps,
-    draft_or_full,
-    with_drafts,
-)
+from pwmsim.bench.draft import JUDGED, PROBING, at_double_steps, draft_or_full, with_drafts
 from pwmsim.bench.identify import Record, probing_sequence
 from pwmsim.bench.port_model import PortModel
 from pwmsim.circuit.lisn import PORTS

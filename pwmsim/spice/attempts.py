@@ -19,7 +19,7 @@ from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
-_SEARCH_SCALE = 4
+_SEARCH_SCALE = 4  # on the steps of the search for modes, under a fine step limit
 
 
 def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> Simulation:
@@ -112,16 +112,14 @@ def _settled(settler: Settler, plan: Plan) -> Transient:
     if not plan.shoot:
         return settler.wait(repeats.values if repeats else None, plan.step, tolerance)
     warm = _borrowed(settler.shooter, plan.warm) if plan.warm else None
-    single = settler.rig.cycles == 1
-    aim = plan.fine_aim
     if repeats:
         # A repeat is there to show a difference, which ringing at a high harmonic takes many cycles to reach.
-        aim = tolerance / _REPEAT_AIM if single else aim
+        aim = tolerance / _REPEAT_AIM if settler.rig.cycles == 1 else plan.fine_aim
         return settler.settle([warm], plan.step, aim, tolerance, patient=not repeats.periodic)
     starts = [plan.state] if plan.state else [warm, None] if warm else [None]
     if plan.step < plan.coarse_step / (4 if warm else 2):
         rough = settler.settle(starts, plan.coarse_step, 10 * tolerance, 20 * tolerance)
-        return settler.refine(rough, plan.step, aim, tolerance)
+        return settler.refine(rough, plan.step, plan.fine_aim, tolerance)
     return settler.settle(starts, plan.step, plan.aim, tolerance)
 
 

@@ -84,12 +84,8 @@ class Settler:
             if self._accepts(tolerance if stuck or self.periods + 1 >= self.max_periods else aim):
                 return run
             # What a restart loses can dwarf a LISN's ripple, and then no shot gets close without mending it.
-            starts = self.shooter.starts(
-                run,
-                close=before < 0.05 or waits >= _SHORT_WAITS,
-                afresh=stuck,
-                learn=before > _NOISE * tolerance,
-            )
+            close, learn = before < 0.05 or waits >= _SHORT_WAITS, before > _NOISE * tolerance
+            starts = self.shooter.starts(run, close, afresh=stuck, learn=learn)
 
     def refine(self, run: Transient, step: float, aim: float, tolerance: float) -> Transient:
         """Return a periodic run with a finer step limit, started from a settled coarse one."""
@@ -128,11 +124,8 @@ class Settler:
     def _wait_out_restart(self, run: Transient, aim: float, tolerance: float) -> None:
         """Run the periods in which a restart was seen to linger. A shot from them would miss."""
         for _ in range(self._linger):
-            if (
-                self._accepts(aim)
-                or self.periods + 1 >= self.max_periods
-                or not self._went_on(run, tolerance)
-            ):
+            done = self._accepts(aim) or self.periods + 1 >= self.max_periods
+            if done or not self._went_on(run, tolerance):
                 break
 
     def _pause(self, run: Transient, tolerance: float, patience: int) -> bool:

@@ -7,6 +7,7 @@ import pwmsim
 from pwmsim.errors import InputError
 from pwmsim.spice import worker
 from pwmsim.spice.periodic import Unsettled
+from pwmsim.study.api import design_result
 
 OPTIONS = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
 
@@ -30,3 +31,5 @@ def test_corners_run_on_the_cluster_and_errors_keep_their_kind(tmp_path):
     assert remote.data["waveforms"].equals(local.data["waveforms"])
     with pytest.raises(InputError, match="must be an address"):
         pwmsim.run(study, scheduler=" ")
+    with pytest.raises(InputError, match="must be an address"):
+        design_result(study, scheduler=" ")
