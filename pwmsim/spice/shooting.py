@@ -44,6 +44,7 @@ class Shooter:
     periods: float = 0.0
     brackets: dict[tuple[str, ...], Bracket] = field(default_factory=dict)
     _last: Shot | None = None
+    _exact: SlowModes | None = None  # found on this circuit, at the run's own error control
     _hit: bool = False  # whether the present run began at the last shot's target
     _searches: int = 0
     _horizon: float = _HORIZON
@@ -117,22 +118,22 @@ class Shooter:
     def disturbed(self, run: Transient) -> State | None:
         """Return a start a little off the periodic `run`, if an oscillation builds up from there.
 
-        Newton's method finds an unstable periodic state as readily as a stable one.
+        Newton's method finds an unstable periodic state as readily as a stable one. Only modes that
+        a slight nudge has shown on this very circuit can tell: a wide one may saturate what makes it grow.
         """
-        if self._last is None:
+        if not (known := self._last.modes if self._last else self.modes):
             return None
-        last, axes, modes = end_of(run), axes_of(run), self.modes
+        last, axes, modes = end_of(run), axes_of(run), self._exact
         near = modes and np.abs(axes.at(last) - axes.at(modes.base))[axes.nudged].max(initial=0) < 0.02
         if modes and near and not (np.abs(modes.decay) > _GROWING).any():
             return None
-        likely = self._last.modes.involved(axes)
+        likely = known.involved(axes)
         try:
             for nudge in (_NUDGES[0], 5 * _NUDGES[0]):  # noise does not give the same growth twice
-                modes = self._search(axes, last, likely, np.full(likely.size, self._roughness * nudge))
+                modes = self._search(axes, last, likely, np.full(likely.size, nudge), self.rig.options)
                 if not modes or not (np.abs(modes.decay) > _GROWING).any():
-                    self.modes = (
-                        (modes or self.modes) if self.rig.period == self.rig.cycle else self.modes or modes
-                    )
+                    if self.rig.period == self.rig.cycle or not self.modes:  # else the cycle is an odd one
+                        self.modes = modes or self.modes
                     return None
         except Stalled:
             return None
@@ -191,12 +192,16 @@ class Shooter:
         change, wide = axes.in_swings(way), self._searches > 2 and self._searches % 2
         nudge = _NUDGES[1] if wide else self._roughness * _NUDGES[0]
         likely = change - max(1e-5, change.max() / 1000)
-        return self._search(axes, base, likely, np.copysign(nudge, way))
+        modes = self._search(axes, base, likely, np.copysign(nudge, way), self.search_options)
+        self._exact = modes if nudge == _NUDGES[0] else None
+        return modes
 
-    def _search(self, axes: Coordinates, base: State, likely: Floats, nudges: Floats) -> SlowModes | None:
+    def _search(
+        self, axes: Coordinates, base: State, likely: Floats, nudges: Floats, options: str
+    ) -> SlowModes | None:
         if not axes.nudged.any():
             return None
-        after = partial(self._after_cycle, replace(self.rig, options=self.search_options), self.coarse)
+        after = partial(self._after_cycle, replace(self.rig, options=options), self.coarse)
         modes = SlowModes.find(axes, base, likely, nudges, after)
         return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 

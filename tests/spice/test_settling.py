@@ -123,6 +123,23 @@ def test_an_unstable_periodic_state_is_not_taken_for_the_answer(tmp_path):
         buck(-0.1)
 
 
+@pytest.mark.parametrize(
+    "g, tables",
+    [
+        (-0.1, {"emi": {"mask": "cispr32-b", "frequency_range": [15e4, 1e6]}}),
+        (0.1, {"corners": {"params": {"g": [-0.1, 0.1]}}}),
+    ],
+)
+def test_nor_under_a_mask_or_at_a_corner(tmp_path, g, tables):
+    parts = "Vin in 0 24\nCin in 0 47u\nVg g 0 0\nS1 in a g 0 sm\nD1 0 a dm\nL1 a out 27u\nC1 out 0 33u\n"
+    load = f".param g={g}\nI1 out 0 2\nB1 out 0 I={{g}}*tanh(v(out)-9.3)\n"
+    models = ".model sm SW(Ron=40m Roff=1Meg Vt=0.5)\n.model dm D(Is=1u Rs=30m Cjo=100p)\n"
+    circuit = own(tmp_path, f"A buck\n{parts}{load}{models}") | {"supply": "Vin"}
+    study = {"pattern": {"method": "regular", "frequency": "200 kHz", "duty": 0.4}, "circuit": circuit}
+    with pytest.raises(pwmsim.SimulationError, match="did not settle"):
+        pwmsim.run(study | tables | {"simulation": {"max_periods": 120}})
+
+
 def test_faint_ringing_that_never_repeats_is_accepted_on_stated_grounds(tmp_path):
     text = RC.replace(".end", OSCILLATOR.format(c="29n", g="20u"))
     simulation = driven(tmp_path, text)
