@@ -9,6 +9,7 @@ from pwmsim.spice.worker import room
 from pwmsim.workers.process import in_worker
 
 _WORTH_A_WORKER = 40_000  # samples, which take about as long as its start
+_TOO_LARGE = 400_000  # samples a period, from which a second worker holds over 100 MB
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -23,8 +24,8 @@ def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
 
 
 def together(like: Simulation | None, jobs: Iterable[Callable[[], U]]) -> list[U]:
-    """Return what the `jobs` return. They go side by side unless a run `like` theirs was very short."""
-    samples = like.periods * next(iter(like.waveforms.values())).time.size if like else 0
-    if in_worker() or samples < _WORTH_A_WORKER:
+    """Return what the `jobs` return. They go side by side unless a run `like` theirs is tiny or huge."""
+    size, periods = (next(iter(like.waveforms.values())).time.size, like.periods) if like else (0, 0)
+    if in_worker() or size * periods < _WORTH_A_WORKER or size > _TOO_LARGE:
         return [job() for job in jobs]
     return side_by_side(lambda job: job(), jobs)
