@@ -88,7 +88,7 @@ def make_plan(
     cycles = round(pattern.period * pattern.switching_frequency)
     cold, lead = settings.start == "cold", _lead(cycles, bool(mains))
     if "gate" in pattern.channels and not cold:
-        start, cycle = alike_start(gates, cycles, lead, _clamping_level(circuit))
+        start, cycle = alike_start(gates, cycles, lead, None if mains else _clamping_level(circuit))
     else:
         start, cycle = quiet_start(gates, cycles, lead)
     start = start if begin is None else round(begin / tick)
