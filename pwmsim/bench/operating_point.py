@@ -25,7 +25,7 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
         return Findings()
     bench.progress("ngspice, without the LISNs", None)
     bare = replace(bench, setup=replace(setup, lisn=None), emi=None)
-    band, pace = (simulation.max_frequency, ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
+    band, pace = (simulation.max_frequency, 2 * ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
     try:
         bare = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace, aside=True)
         plain = draft_or_full(bare, pattern, simulation)

@@ -19,6 +19,7 @@ from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
+_MAINS_SCALE = 2  # on the steps of the fast method's first mains periods
 _SEARCH_SCALE = 4  # on the steps of the search for modes, under a fine step limit
 
 
@@ -70,7 +71,8 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
         plan = replace(plan, shoot=False, warm=None, max_periods=plan.max_cold_periods)
     rig = replace(rig, options=rung.options(plan.step_scale) + plan.options)
     if plan.mains and plan.shoot:
-        return _over_mains(MainsSettler(rig, plan, progress), rung)
+        rough = max(plan.step_scale, _MAINS_SCALE * bool(plan.marks and not rung.loosened))
+        return _over_mains(MainsSettler(rig, plan, progress, rung.options(rough) + plan.options), rung)
     fine = plan.step < plan.coarse_step / 2 and not rung.loosened  # then most of its steps follow ringing
     scale = max(plan.step_scale, _SEARCH_SCALE * fine)
     shooter = Shooter(rig, plan.coarse_step, progress, rung.options(scale) + plan.options, scale)

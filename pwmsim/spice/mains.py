@@ -5,7 +5,7 @@ the last few periods are mixed such that their changes cancel: Anderson's mixing
 That needs no run besides those periods.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,8 @@ class MainsSettler:
 
     Attributes
     ----------
+    rough_options : str
+        The solver's options for the first periods, which only lead up to the plan's step.
     residual : float
         The last period's largest change of a probe or a stored quantity, as a share of its swing.
     """
@@ -67,6 +69,7 @@ class MainsSettler:
     rig: Rig
     plan: Plan
     progress: Progress
+    rough_options: str
     periods: int = 0
     residual: float = np.inf
     _done: list[_Period] = field(default_factory=list)
@@ -77,7 +80,9 @@ class MainsSettler:
         if plan.repeats:
             return self._until([plan.repeats.values], plan.step, tolerance, final=True)
         starts, rough = self._first_starts(), min(_ROUGH * plan.coarse_step, plan.period / _LEAST_STEPS)
+        own, self.rig = self.rig, replace(self.rig, options=self.rough_options)
         run = self._until(starts, max(rough, plan.step), _AIM * tolerance)
+        self.rig = own
         if plan.step < plan.coarse_step / 4:
             run = self._until(self._starts(run), plan.coarse_step, tolerance / 3)
         return self._until(self._starts(run), plan.step, tolerance, final=True)
