@@ -20,7 +20,6 @@ from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
 _MAINS_SCALE = 2  # on the steps of the fast method's first mains periods
-_SEARCH_SCALE = 4  # on the steps of the search for modes, under a fine step limit
 
 
 def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> Simulation:
@@ -73,9 +72,7 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     if plan.mains and plan.shoot:
         rough = max(plan.step_scale, _MAINS_SCALE * bool(plan.marks and not rung.loosened))
         return _over_mains(MainsSettler(rig, plan, progress, rung.options(rough) + plan.options), rung)
-    fine = plan.step < plan.coarse_step / 2 and not rung.loosened  # then most of its steps follow ringing
-    scale = max(plan.step_scale, _SEARCH_SCALE * fine)
-    shooter = Shooter(rig, plan.coarse_step, progress, rung.options(scale) + plan.options, scale)
+    shooter = Shooter(rig, plan.coarse_step, progress, plan.step_scale)
     settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
     simulation = _read(settler, run, plan, rung)
@@ -116,7 +113,7 @@ def _settled(settler: Settler, plan: Plan) -> Transient:
     warm = _borrowed(settler.shooter, plan.warm) if plan.warm else None
     if repeats:
         # A repeat is there to show a difference, which ringing at a high harmonic takes many cycles to reach.
-        aim = tolerance / _REPEAT_AIM if settler.rig.cycles == 1 else plan.fine_aim
+        aim = tolerance / (_REPEAT_AIM if settler.rig.cycles == 1 else 1)
         return settler.settle([warm], plan.step, aim, tolerance, patient=not repeats.periodic)
     starts = [plan.state] if plan.state else [warm, None] if warm else [None]
     if plan.step < plan.coarse_step / (4 if warm else 2):

@@ -32,7 +32,7 @@ class Plan:
     """One simulation. `start` and `cycle` are in ticks of `tick` seconds; see `Settler`.
 
     At the ticks `marks` the run's state is kept. `options` follow the solver's own. A run that goes on from
-    one with other steps aims at `fine_aim`. A state that was shot for may be unstable, which is tried with
+    a coarse one aims at `fine_aim`. A state that was shot for may be unstable, which is tried with
     `test_stability`. For `aside` see `Settings`.
     """
 

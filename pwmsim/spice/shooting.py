@@ -30,21 +30,19 @@ class Shooter:
         A step limit (s) that is fine enough for the slow states.
     periods : float
         The periods that it has simulated.
-    search_options, search_scale : str, float
-        The solver's options for finding the modes, and their factor on its steps. A nudge must stand out
-        from the jitter of longer ones.
+    step_scale : float
+        The factor on the solver's steps. A nudge must stand out from the jitter of longer ones.
     """
 
     rig: Rig
     coarse: float
     progress: Progress
-    search_options: str
-    search_scale: float
+    step_scale: float
     modes: SlowModes | None = None
     periods: float = 0.0
     brackets: dict[tuple[str, ...], Bracket] = field(default_factory=dict)
     _last: Shot | None = None
-    _exact: SlowModes | None = None  # found on this circuit, at the run's own error control
+    _exact: SlowModes | None = None  # found on this circuit, with the least nudge
     _hit: bool = False  # whether the present run began at the last shot's target
     _searches: int = 0
     _horizon: float = _HORIZON
@@ -69,7 +67,7 @@ class Shooter:
                 return [last]
             move = self._aim(modes, drift)
             if close or periods == 1:
-                lost = modes.parts(self._after_cycle(self.rig, run.step, begin), end)
+                lost = modes.parts(self._after_cycle(run.step, begin), end)
                 move = move + without_ringing(
                     modes, (lost @ ((np.abs(modes.decay) < SLOW) / modes.decay)).real
                 )
@@ -88,7 +86,7 @@ class Shooter:
 
     @property
     def _roughness(self) -> float:
-        return max(self.search_scale, 1) ** 1.5
+        return max(self.step_scale, 1) ** 1.5
 
     def _cycles(self, modes: SlowModes) -> float:
         return round(self.rig.period * self.rig.tick / modes.seconds, 6)
@@ -130,7 +128,7 @@ class Shooter:
         likely = known.involved(axes)
         try:
             for nudge in (_NUDGES[0], 5 * _NUDGES[0]):  # noise does not give the same growth twice
-                modes = self._search(axes, last, likely, np.full(likely.size, nudge), self.rig.options)
+                modes = self._search(axes, last, likely, np.full(likely.size, nudge))
                 if not modes or not (np.abs(modes.decay) > _GROWING).any():
                     if self.rig.period == self.rig.cycle or not self.modes:  # else the cycle is an odd one
                         self.modes = modes or self.modes
@@ -192,21 +190,19 @@ class Shooter:
         change, wide = axes.in_swings(way), self._searches > 2 and self._searches % 2
         nudge = _NUDGES[1] if wide else self._roughness * _NUDGES[0]
         likely = change - max(1e-5, change.max() / 1000)
-        modes = self._search(axes, base, likely, np.copysign(nudge, way), self.search_options)
+        modes = self._search(axes, base, likely, np.copysign(nudge, way))
         self._exact = modes if nudge == _NUDGES[0] else None
         return modes
 
-    def _search(
-        self, axes: Coordinates, base: State, likely: Floats, nudges: Floats, options: str
-    ) -> SlowModes | None:
+    def _search(self, axes: Coordinates, base: State, likely: Floats, nudges: Floats) -> SlowModes | None:
         if not axes.nudged.any():
             return None
-        after = partial(self._after_cycle, replace(self.rig, options=options), self.coarse)
+        after = partial(self._after_cycle, self.coarse)
         modes = SlowModes.find(axes, base, likely, nudges, after)
         return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 
-    def _after_cycle(self, rig: Rig, step: float, state: State) -> State:
-        label = "ngspice, finding the slow modes"
+    def _after_cycle(self, step: float, state: State) -> State:
+        rig, label = self.rig, "ngspice, finding the slow modes"
         run = Transient(rig, state, step, rig.start + rig.cycle)
         run.advance(rig.start + rig.cycle, lambda _: self.progress(label, None))
         self.periods += rig.cycle / rig.period
