@@ -175,4 +175,4 @@ def test_a_harmonic_that_a_symmetry_cancels_fails_nothing():
     result = pwmsim.run(ROOT / "tests/fixtures/settling/llc.toml")
     ripple = result.spectrum("v_out")
     assert abs(ripple.at(90e3)) < 1e-3 * abs(ripple.at(180e3))
-    assert result.passed and checks_of(result)["agreement of v_out"] is not False
+    assert result.passed and checks_of(result)["agreement of v_out"] is True
