@@ -22,6 +22,11 @@ _TOLERANCE_DB, _RANGE_DB = 0.5, 20.0
 _MISFIT = 0.005  # of a signal's largest line; about the tolerance at the foot of the range
 
 
+def keeps_first_step(bench: Bench) -> bool:
+    """Tell whether the runs that identify responses have the first step, however the run is refined."""
+    return not (bench.emi or switched_diodes(bench))
+
+
 def needs_edges(bench: Bench, pattern: Pattern) -> bool:
     """Tell whether the prediction rests on the edge responses under a gate."""
     circuit = bench.wired().circuit

@@ -11,15 +11,18 @@ from pwmsim.bench.costs import cost_findings, limit_findings
 from pwmsim.bench.demands import Demands, Params
 from pwmsim.bench.draft import at_double_steps, drafted, may_draft, with_drafts
 from pwmsim.bench.findings import Check, Findings
+from pwmsim.bench.operating_point import operating_point_findings
 from pwmsim.bench.points import OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.robustness import robustness_findings
-from pwmsim.bench.together import side_by_side
+from pwmsim.bench.second_route import second_route
+from pwmsim.bench.together import beside, side_by_side
 from pwmsim.bench.tour import Tour
 from pwmsim.bench.trial import Further, try_pattern
 from pwmsim.circuit.mains import mains_cycle
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
+from pwmsim.workers.process import no_progress
 
 
 def try_range(
@@ -59,9 +62,26 @@ def _for_its_checks(bench: Bench, pattern: Pattern) -> Bench:
     except PwmsimError:
         return bench
     if not (bench.wired().circuit.model or span.bench.settings.pace or bench.has_run(pattern)):
-        draft = drafted(bench, pattern, lambda rough: rough.simulate(pattern, regular))
-        bench.simulate(pattern, at_double_steps(bench, pattern, draft) if draft else regular)
+        if draft := drafted(bench, pattern, lambda rough: rough.simulate(pattern, regular)):
+            beside(
+                draft,
+                lambda: bench.simulate(pattern, at_double_steps(bench, pattern, draft)),
+                partial(run_ahead, bench, pattern, draft),
+            )
+        else:
+            bench.simulate(pattern, regular)
     return bench
+
+
+def run_ahead(bench: Bench, pattern: Pattern, draft: Simulation) -> None:
+    """Make the further runs of a spread pattern's verdict from its draft, while its full run is under way.
+
+    The bench keeps them. What they show is judged later, against the full run.
+    """
+    bench = replace(bench, progress=no_progress)
+    second_route(bench, pattern, draft)
+    operating_point_findings(bench, pattern, draft)
+    _at_one_point(Demands(), bench, pattern, draft)
 
 
 def _at_one_point(demands: Demands, bench: Bench, pattern: Pattern, simulation: Simulation) -> list[Findings]:

@@ -45,23 +45,26 @@ class SecondRoute:
     fitted: set[str] = field(default_factory=set)
 
 
-def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> SecondRoute:
+def second_route(bench: Bench, pattern: Pattern, simulation: Simulation, quick: bool = True) -> SecondRoute:
     """Predict and compare. A miss fails, unless the route is shown to be as far off on its own.
 
     Identified responses do not describe every circuit. Their own error is their miss under a control
     pattern that is 1 % off. With assumed values there is no such doubt: the miss is what was asked for.
+    A `quick` control has the steps of the responses' own runs. It may excuse a miss, but never confirm one.
     """
     route = _compared(bench, pattern, simulation)
     missed = {c.name: c for c in route.findings.checks if c.passed is False and c.name in route.fitted}
     if not missed or bench.assumed:
         return route
-    in_full = partial(second_route, replace(bench, draft_scale=1), pattern, simulation)
+    rough = bench.with_settings(step_scale=1.0) if quick and identified.keeps_first_step(bench) else bench
+    cut_short = bench.draft_scale > 1 or rough.settings != bench.settings
+    in_full = partial(second_route, replace(bench, draft_scale=1), pattern, simulation, quick=False)
     try:
         other = _control(pattern)
-        run = draft_or_full(bench.with_settings(aside=True), other, simulation)
+        run = draft_or_full(rough.with_settings(aside=True), other, simulation)
         control = _compared(bench, other, run)
     except PwmsimError:
-        return in_full() if bench.draft_scale > 1 else route
+        return in_full() if cut_short else route
     told = {c.name: c.value for c in control.findings.checks if c.name in missed and c.value}
     alike = {name for name, own in told.items() if own >= _OWN_SHARE * (missed[name].value or 0)}
     for signal, figures in route.findings.summary.get("agreement", {}).items():
@@ -79,7 +82,7 @@ def second_route(bench: Bench, pattern: Pattern, simulation: Simulation) -> Seco
         for name in alike
     }
     failing = {check.name for check in control.findings.checks if check.passed is False}
-    if bench.draft_scale > 1 and missed.keys() - (alike & failing):  # the miss may be the drafts'
+    if cut_short and missed.keys() - (alike & failing):  # the miss may be the longer steps'
         return in_full()
     summary = dict(route.findings.summary)
     if "agreement" in summary:

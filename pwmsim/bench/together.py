@@ -1,8 +1,9 @@
 """Work side by side. It runs on threads, as every ngspice run is a process of its own."""
 
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from multiprocessing.pool import ThreadPool
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.worker import room
@@ -10,6 +11,7 @@ from pwmsim.workers.process import in_worker
 
 _WORTH_A_WORKER = 40_000  # samples, which take about as long as its start
 _TOO_LARGE = 400_000  # samples a period, from which a second worker holds over 100 MB
+_reserved: ContextVar[int] = ContextVar("cores that this thread leaves to others", default=0)
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -17,9 +19,9 @@ U = TypeVar("U")
 def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     """Return `work` of each item."""
     items = list(items)
-    if len(items) < 2:
+    if len(items) < 2 or (threads := min(room() - _reserved.get(), len(items))) < 2:
         return [work(item) for item in items]
-    with ThreadPool(min(room(), len(items))) as pool:  # unlike an executor's, its threads never delay Ctrl-C
+    with ThreadPool(threads) as pool:  # unlike an executor's, its threads never delay Ctrl-C
         return pool.map(work, items, chunksize=1)
 
 
@@ -29,3 +31,18 @@ def together(like: Simulation | None, jobs: Iterable[Callable[[], U]]) -> list[U
     if in_worker() or size * periods < _WORTH_A_WORKER or size > _TOO_LARGE:
         return [job() for job in jobs]
     return side_by_side(lambda job: job(), jobs)
+
+
+def beside(like: Simulation, chain: Callable[[], T], rest: Callable[[], U]) -> tuple[T, U]:
+    """Do two jobs `together`. The `chain` of runs keeps a core to itself, however many the `rest` has."""
+
+    def on_other_cores() -> U:
+        token = _reserved.set(1)
+        try:
+            return rest()
+        finally:
+            _reserved.reset(token)
+
+    jobs: list[Callable[[], Any]] = [chain, on_other_cores]
+    first, second = together(like, jobs)
+    return first, second

@@ -1,24 +1,21 @@
 """A pattern tried on a bench: simulated, and held against the prediction and every requirement."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from itertools import chain
-from typing import Any
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.drives import drive_findings
 from pwmsim.bench.findings import Findings
-from pwmsim.bench.identified import identified_prediction, needs_edges
+from pwmsim.bench.identified import keeps_first_step, needs_edges
 from pwmsim.bench.margins import with_predicted
 from pwmsim.bench.operating_point import operating_point_findings
-from pwmsim.bench.refinement import refined, switched_diodes
-from pwmsim.bench.second_route import second_route
+from pwmsim.bench.refinement import refined
+from pwmsim.bench.second_route import SecondRoute, second_route
 from pwmsim.bench.signals import signal_findings
 from pwmsim.bench.solver import solver_findings
-from pwmsim.bench.together import together
+from pwmsim.bench.together import beside, together
 from pwmsim.circuit.definition import Circuit
-from pwmsim.circuit.model import ModelLimit
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
 
@@ -48,11 +45,11 @@ def try_pattern(
     stages = [circuit_findings(circuit), *screened]
     if any(stage.checks for stage in screened):
         return None, stages
-    fine, simulation, verdict = _refined_while_probing(bench, pattern)
+    (fine, simulation, verdict), early = _refined_while_predicting(bench, pattern)
 
     def predicted() -> list[Findings]:
         bench.progress("the prediction", None)
-        route = second_route(fine, pattern, simulation)
+        route = early or second_route(fine, pattern, simulation)
         readings = (with_predicted(stage, route.scan) for stage in verdict)
         return [signal_findings(pattern, simulation, route), *readings, route.findings]
 
@@ -68,15 +65,17 @@ def try_pattern(
     return simulation, [*stages, *chain(*together(simulation, jobs))]
 
 
-def _refined_while_probing(bench: Bench, pattern: Pattern) -> tuple[Bench, Simulation, list[Findings]]:
-    """Refine the run. Without a mask the prediction's runs keep the first step, so they need not wait."""
-    if bench.emi or not needs_edges(bench, pattern) or switched_diodes(bench):
-        return refined(bench, pattern)
+def _refined_while_predicting(
+    bench: Bench, pattern: Pattern
+) -> tuple[tuple[Bench, Simulation, list[Findings]], SecondRoute | None]:
+    """Refine the run, and give its second route too if that could go beside it and still holds.
 
-    def probe() -> None:
-        with suppress(ModelLimit):
-            identified_prediction(bench, pattern, first)
-
+    After a refinement it is compared anew, but the bench has kept its runs.
+    """
+    if not (keeps_first_step(bench) and needs_edges(bench, pattern)):
+        return refined(bench, pattern), None
     first = bench.simulate(pattern)
-    jobs: list[Callable[[], Any]] = [partial(refined, bench, pattern), probe]
-    return together(first, jobs)[0]
+    fine, route = beside(
+        first, partial(refined, bench, pattern), partial(second_route, bench, pattern, first)
+    )
+    return fine, route if fine[1] is first else None

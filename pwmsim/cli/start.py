@@ -14,7 +14,10 @@ from pwmsim.workers.process import Progress, imports_only
 
 @contextmanager
 def tuned_process(arguments: Sequence[str]) -> Iterator[None]:
-    """Collect garbage rarely and not at the exit, and hide dask, which xarray loads if it finds it."""
+    """Collect garbage rarely and not at the exit, and hide dask, which xarray loads if it finds it.
+
+    BLAS gets one thread: more would spin on the cores that ngspice needs.
+    """
     if "xarray" in sys.modules:  # a program that has long been running
         yield
         return
@@ -22,6 +25,7 @@ def tuned_process(arguments: Sequence[str]) -> Iterator[None]:
     hidden = [name for name in ("dask", "distributed") if not cluster and name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         yield
     finally:

@@ -6,7 +6,6 @@ from functools import partial
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import Demands
 from pwmsim.bench.points import OperatingRange, regular_like
-from pwmsim.bench.tour import Tour
 from pwmsim.codesign.crest import design_bench
 from pwmsim.codesign.dither_loop import tune_dither
 from pwmsim.codesign.loop import design_on_circuit
@@ -26,11 +25,13 @@ def design(
     demands: Demands = _NOTHING,
     start: Pattern | None = None,
     kind: ModelKind = RangeModel,
+    to_judge: bool = False,
 ) -> Pattern:
     """Return a method's pattern: through a loop with ngspice if it asks for the circuit as its model.
 
     A programmed pattern's search begins at `start`, if that is one of as many subperiods.
-    It is optimized on a model of this `kind`.
+    It is optimized on a model of this `kind`. If it is `to_judge` on this bench next, the runs of
+    that verdict may begin early.
     """
     if isinstance(method, Dither) and method.depth == "auto":
         return tune_dither(method, *_at_crest(bench, demands))
@@ -41,11 +42,11 @@ def design(
         return method.design(bench, needed=needed, start=start)
     if needed and method.duty_table:  # each row has a duty of its own, which no corner has
         demands = replace(demands, corners=None)
-    bench, demands = _at_crest(bench, demands)
-    solve = partial(design_over_range, demands, kind=kind)
-    return method.design(
-        bench, design_on_circuit if demands == _NOTHING and kind is RangeModel else solve, needed, start
-    )
+    steady, demands = _at_crest(bench, demands)
+    if demands != _NOTHING or kind is not RangeModel:
+        return method.design(steady, partial(design_over_range, demands, kind=kind), needed, start)
+    to_judge = to_judge and steady is bench and not method.duty_table
+    return method.design(steady, partial(design_on_circuit, to_judge=to_judge), needed, start)
 
 
 def _at_crest(bench: Bench, demands: Demands) -> tuple[Bench, Demands]:
@@ -67,21 +68,3 @@ def needed_duties(method: Programmed, bench: Bench, demands: Demands) -> tuple[f
             raise span.unreachable(point)
     duties = [point.duty or 0.0 for point in span.points]
     return min(duties), max(duties)
-
-
-def operating_points(
-    bench: Bench, pattern: Pattern, demands: Demands, between: bool = True
-) -> list[tuple[Bench, Pattern]]:
-    """Return the regulated points that a filter must be designed for, the nominal one first.
-
-    They are the corners and, with `between`, the worst point between them if it is worse than they are.
-    """
-    if demands.corners is None:
-        return [(bench, pattern)]
-    tour = Tour(bench, pattern, demands)
-    if tour.missed:
-        raise tour.span.unreachable(tour.missed[0])
-    visits = list(tour.margins)
-    if between:
-        tour.hunt()
-    return [(visit.point.bench, visit.pattern) for visit in dict.fromkeys([*visits, tour.worst])]

@@ -8,9 +8,12 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.draft import is_draft
+from pwmsim.bench.ranges import run_ahead
+from pwmsim.bench.together import beside
 from pwmsim.codesign.caps import what_caps_the_gain
 from pwmsim.codesign.trials import Trial, Trials
 from pwmsim.errors import OptimizerError, PwmsimError
+from pwmsim.methods.programmed.generator import generator_table
 from pwmsim.methods.programmed.problem import Problem
 from pwmsim.methods.programmed.reading import DB_PER_NEPER
 from pwmsim.methods.programmed.search import explore, follow, made_to_rest, outcome, regular_sequence
@@ -37,15 +40,23 @@ class _Attempt:
         return abs(self.predicted - self.trial.goal) * DB_PER_NEPER
 
 
-def design_on_circuit(task: Task, bench: Bench, start: Floats | None) -> Design:
-    """Return the best sequence that ngspice has confirmed, which is never worse than regular PWM."""
+def design_on_circuit(task: Task, bench: Bench, start: Floats | None, to_judge: bool = False) -> Design:
+    """Return the best sequence that ngspice has confirmed, which is never worse than regular PWM.
+
+    If it is `to_judge` on this bench next, the runs of that verdict go beside the last ones here.
+    """
     trials, layout = Trials(task, bench, drafts=True), task.layout
     attempts, status, why = _attempts(trials, start)
-    best = _best(trials, attempts)
+    best, drafts = _best(trials, attempts), trials.drafts
     trials.end_drafts()
-    if best and is_draft(best.trial.simulation):
-        spare_run = len(trials.done) + 2 <= MAX_RUNS
-        full = replace(best, trial=trials.in_full(best.trial, layout.pattern(best.sequence), spare_run))
+    if best and is_draft(draft := best.trial.simulation):
+        pattern, spare_run = layout.pattern(best.sequence), len(trials.done) + 2 <= MAX_RUNS
+        confirm = partial(trials.in_full, best.trial, pattern, spare_run)
+        described = pattern.with_info(
+            runs=_history(trials, attempts), **generator_table(layout, best.sequence)
+        )
+        ahead = partial(run_ahead, drafts, described, draft)
+        full = replace(best, trial=beside(draft, confirm, ahead)[0] if to_judge else confirm())
         attempts.append(full)
         if not trials.keeps_limits(full.trial) or full.error_db > max(best.error_db, _AGREED_DB):
             more, status, why = _attempts(trials, full.sequence, full)

@@ -66,8 +66,8 @@ class Trials:
         self.goal = self.goal_for(layout.count)
         self.done: list[Trial] = []
         self._last = full = bench.simulate(plain)
-        self._drafts = with_drafts(bench, plain, full) if drafts else bench
-        if self._drafts is not bench:
+        self.drafts = with_drafts(bench, plain, full) if drafts else bench
+        if self.drafts is not bench:
             self._kept("regular", self.model.record(plain, full), full)
         self.regular = self.run(plain, "regular")
         if self.regular.sizes["ripple"] < _STILL:
@@ -76,7 +76,7 @@ class Trials:
                 "put first in circuit.probes the signal whose lines, power and ripple matter"
             )
         # The probing run only feeds the model, so it need not wait for the last of the output's drift.
-        rough = self._drafts.with_settings(tolerance=bench.settings.tolerance or PROBING, aside=True)
+        rough = self.drafts.with_settings(tolerance=bench.settings.tolerance or PROBING, aside=True)
         probing = layout.nearest(probing_sequence(layout.count, layout.duty))
         self.run(layout.pattern(probing), "probing", rough)
 
@@ -90,15 +90,15 @@ class Trials:
 
     def run(self, pattern: Pattern, name: str = "designed", bench: Bench | None = None) -> Trial:
         """Simulate and judge `pattern`, and keep it for the model."""
-        bench = bench or self._drafts
-        warm = self._last if self._drafts is not self.bench else None
+        bench = bench or self.drafts
+        warm = self._last if self.drafts is not self.bench else None
         self._last = draft_or_full(bench, pattern, warm, bench.settings.tolerance or JUDGED)
         self.model = self.model.learning(pattern, self._last)
         return self._kept(name, self.model.records[-1], self._last)
 
     def end_drafts(self) -> None:
         """Take the full step from here on, and for regular PWM."""
-        self._drafts, self.regular = self.bench, self.done[0]
+        self.drafts, self.regular = self.bench, self.done[0]
 
     def in_full(self, draft: Trial, pattern: Pattern, spare_run: bool) -> Trial:
         """Return the trial of a draft's pattern at the full step. A `spare_run` leads up to that."""

@@ -133,7 +133,7 @@ def run(
             result = run_sweep(loaded, out, scheduler=scheduler, workers=workers, progress=progress)
         else:
             with on_cluster(scheduler, workers):
-                result = evaluate(loaded, *design_study(loaded, bench), bench)
+                result = evaluate(loaded, *design_study(loaded, bench, to_judge=True), bench)
     if out is not None:
         progress("writing the report", None)
         result.save(out)

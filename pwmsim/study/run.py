@@ -36,7 +36,7 @@ def design_pattern(study: Study, bench: Bench) -> Pattern:
     return design_study(replace(study, filter=None) if alone else study, bench)[0]
 
 
-def design_study(study: Study, bench: Bench) -> tuple[Pattern, FilterResult | None]:
+def design_study(study: Study, bench: Bench, to_judge: bool = False) -> tuple[Pattern, FilterResult | None]:
     """Return the pattern, with its method and parameters in ``info``, and the filter if one is asked for."""
     if (method := study.method) is None:
         raise InputError("the study has no [pattern] table")
@@ -45,7 +45,7 @@ def design_study(study: Study, bench: Bench) -> tuple[Pattern, FilterResult | No
     if isinstance(study.filter, FilterOptions) and shapes_its_noise(method):
         pattern, designed = design_together(method, bench, study.demands, study.filter)
     else:
-        pattern = codesign.design(method, bench, study.demands)
+        pattern = codesign.design(method, bench, study.demands, to_judge=to_judge)
     parameters = method.model_dump(mode="json", exclude={"method"}, exclude_none=True)
     status = pattern.info.get("status", "closed form")
     pattern = pattern.with_info(method=method.method, status=status, parameters=parameters)

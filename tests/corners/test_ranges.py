@@ -10,6 +10,8 @@ import pwmsim
 from pwmsim import codesign
 from pwmsim.bench.control_law import mean_duty
 from pwmsim.bench.ranges import try_range, try_range_as_drawn
+from pwmsim.bench.tour import Tour
+from pwmsim.methods import parse_method
 from pwmsim.pulses import regular
 from pwmsim.results.result import gather
 from pwmsim.study.demands_section import parse_demands
@@ -85,17 +87,17 @@ def test_a_duty_out_of_reach_fails(tmp_path):
         {"corners": {"params": {"Vs": [6, 24]}, "regulate": "v_out"}}, study.circuit, False
     )
     with pytest.raises(pwmsim.InputError, match="no duty .* at vs = 6"):
-        codesign.operating_points(study.bench(), regular(**MEANS), starved)
+        codesign.design(parse_method({"method": "programmed", **MEANS}), study.bench(), starved)
 
 
-def test_the_points_for_a_filter(tmp_path):
+def test_each_point_of_a_tour_has_its_own_supply_and_duty(tmp_path):
     study = load_study({"circuit": own(tmp_path, BUCK)})
     demands = parse_demands(
         {"corners": {"params": {"Vs": [24, 32]}, "regulate": "v_out"}}, study.circuit, True
     )
-    points = codesign.operating_points(study.bench(), regular(**MEANS), demands, between=False)
-    assert [bench.circuit.params["vs"] for bench, _ in points] == [24, 32]
-    assert [mean_duty(pattern) for _, pattern in points] == pytest.approx([0.5, 0.377], abs=0.002)
+    visits = Tour(study.bench(), regular(**MEANS), demands).margins
+    assert [visit.point.bench.circuit.params["vs"] for visit in visits] == [24, 32]
+    assert [mean_duty(visit.pattern) for visit in visits] == pytest.approx([0.5, 0.377], abs=0.002)
 
 
 def test_a_spread_pattern_shows_its_cost_and_warns(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ def design_pattern(
     layout = task.layout
     if bench.circuit is not None:
         bench.circuit.check_fits(layout.pattern(layout.regular))
+    import_module("scipy.linalg")  # it has a BLAS of its own, and the limit misses one that loads later
     with threadpool_limits(1):  # on matrices this small, threads only wait for each other
         design = solve(task, bench, _sequence_of(start, layout) if start else None)
         rows = {"table": _table(solve, task, bench, design, table)} if table else {}
