@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pwmsim.circuit.feed import feeds_transformer
 from pwmsim.spectrum import Floats
 from pwmsim.spice.engine import Stalled
+from pwmsim.spice.mixing import cancelling_shares
 from pwmsim.spice.modes import State
 from pwmsim.spice.periodic import Unsettled
 from pwmsim.spice.plan import Plan
@@ -76,16 +77,15 @@ class MainsSettler:
 
     def settle(self) -> Transient:
         """Return a run at the plan's step that does not drift. A repeat of an earlier run begins there."""
-        plan, tolerance = self.plan, self.plan.tolerance
+        rig, plan, tolerance = self.rig, self.plan, self.plan.tolerance
         if plan.repeats:
-            return self._until([plan.repeats.values], plan.step, tolerance, final=True)
+            return self._until(rig, [plan.repeats.values], plan.step, tolerance, final=True)
         starts, rough = self._first_starts(), min(_ROUGH * plan.coarse_step, plan.period / _LEAST_STEPS)
-        own, self.rig = self.rig, replace(self.rig, options=self.rough_options)
-        run = self._until(starts, max(rough, plan.step), _AIM * tolerance)
-        self.rig = own
+        loose = replace(rig, options=self.rough_options)
+        run = self._until(loose, starts, max(rough, plan.step), _AIM * tolerance)
         if plan.step < plan.coarse_step / 4:
-            run = self._until(self._starts(run), plan.coarse_step, tolerance / 3)
-        return self._until(self._starts(run), plan.step, tolerance, final=True)
+            run = self._until(rig, self._starts(run), plan.coarse_step, tolerance / 3)
+        return self._until(rig, self._starts(run), plan.step, tolerance, final=True)
 
     def _first_starts(self) -> list[State | None]:
         """Return a warm start, the DC operating point at the crest, and all at rest, as far as they apply."""
@@ -97,11 +97,13 @@ class MainsSettler:
             starts.insert(0, {key: value for key, value in warm.values.items() if key[2:-1] in nodes})
         return starts
 
-    def _until(self, starts: list[State | None], step: float, aim: float, final: bool = False) -> Transient:
+    def _until(
+        self, rig: Rig, starts: list[State | None], step: float, aim: float, final: bool = False
+    ) -> Transient:
         """Shoot until the change is down to `aim`, or the slow quantities rest and the others only jitter."""
         self._done, tolerance, before = [], self.plan.tolerance, np.inf
         while True:
-            run = self._period(starts, step)
+            run = self._period(rig, starts, step)
             last = self._done[-1]
             if (change := self.residual if final else last.drift) <= aim:
                 return run
@@ -115,9 +117,9 @@ class MainsSettler:
                 self._done.clear()
             starts = self._starts(run) if self._done else [last.end]
 
-    def _period(self, starts: list[State | None], step: float) -> Transient:
+    def _period(self, rig: Rig, starts: list[State | None], step: float) -> Transient:
         """Run one period from the first of `starts` at which ngspice does not stall, and record it."""
-        rig, label = self.rig, f"ngspice, mains period {self.periods + 1}"
+        label = f"ngspice, mains period {self.periods + 1}"
         if self.periods >= self.plan.max_periods:
             raise self._unsettled()
         label += f", residual {self.residual:.1g}" * bool(self.periods)
@@ -127,7 +129,7 @@ class MainsSettler:
         except Stalled:
             if len(starts) == 1:
                 raise
-            return self._period(starts[1:], step)
+            return self._period(rig, starts[1:], step)
         history = History(rig.watched, len(rig.watched), rig.period * rig.tick, rig.cycle * rig.tick)
         history.record(run.results, run.seconds(run.now))
         last, probes = history.periods[0], len(set(rig.deck.probes.values()))
@@ -144,7 +146,7 @@ class MainsSettler:
         if not (earlier and slow.any()):
             return [last.end]
         change, *others = ((each.change / last.swing)[slow] for each in (last, *earlier))
-        shares = np.linalg.lstsq(np.transpose(change - others), change, rcond=0.01)[0]
+        shares = cancelling_shares(change, others)
         lead = (shares @ [each.level - last.level for each in earlier] / last.swing)[slow] @ change
         if lead < -3 * change @ change and change @ others[-1] > 0:  # noise hid the decay: go with the drift
             shares = -shares

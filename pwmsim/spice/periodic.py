@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pwmsim.errors import SimulationError
 from pwmsim.spice.engine import Stalled
 from pwmsim.spice.irregular import Stretch, least_periods
+from pwmsim.spice.mixing import Mixer
 from pwmsim.spice.modes import State
 from pwmsim.spice.residual import History
 from pwmsim.spice.shooting import Shooter
@@ -46,6 +47,7 @@ class Settler:
     progress: Progress
     history: History = field(init=False)
     typical: bool = False
+    _mixer: Mixer = field(default_factory=Mixer)
     _ran: float = 0.0
     _waited: int = 0
     _marches: int = 0
@@ -71,10 +73,15 @@ class Settler:
         """
         patience = 2 * least_periods(self.rig.cycles) if patient else 1
         before, waits = 0.0 if patient else math.inf, 0
+        self._mixer = Mixer()
         while True:
             run = self._begin(starts, step, patience + _ROUND + self._linger, tolerance)
             self._wait_out_restart(run, aim, tolerance)
             stuck = self.history.residual > before / 2 and not self._marching(run, tolerance)
+            if not patient and self._mixes(stuck, tolerance):
+                before, starts = self.history.residual, self._mixer.starts(run, self.history.residual)
+                self.shooter.missed()
+                continue
             if stuck and self._pause(run, tolerance, patience):
                 waits += 1
                 self._linger += self._restart_lingers()
@@ -103,6 +110,12 @@ class Settler:
 
     def _accepts(self, tolerance: float) -> bool:
         return self.typical or self.history.residual <= tolerance
+
+    def _mixes(self, stuck: bool, tolerance: float) -> bool:
+        """Whether to shoot by mixing: from when the modes have plainly failed, for as long as it helps."""
+        residual = self.history.residual
+        failed = stuck and self.shooter.hit and residual > max(_FAR, tolerance)
+        return (residual > tolerance if self._mixer.begun else failed) and self._mixer.helps(residual)
 
     def _marching(self, run: Transient, tolerance: float) -> bool:
         """Whether to shoot again at once, although the residual has not halved."""
@@ -206,4 +219,5 @@ class Settler:
         self._ran += (end - run.now) / self.rig.period
         run.advance(end, lambda fraction: self.progress(label, fraction))
         self.history.record(run.results, run.seconds(end))
+        self._mixer.record(run)
         return run

@@ -32,6 +32,8 @@ class Shooter:
         The periods that it has simulated.
     step_scale : float
         The factor on the solver's steps. A nudge must stand out from the jitter of longer ones.
+    hit : bool
+        Whether the present run began at the last shot's target.
     """
 
     rig: Rig
@@ -41,9 +43,9 @@ class Shooter:
     modes: SlowModes | None = None
     periods: float = 0.0
     brackets: dict[tuple[str, ...], Bracket] = field(default_factory=dict)
+    hit: bool = False
     _last: Shot | None = None
     _exact: SlowModes | None = None  # found on this circuit, with the least nudge
-    _hit: bool = False  # whether the present run began at the last shot's target
     _searches: int = 0
     _horizon: float = _HORIZON
 
@@ -60,7 +62,7 @@ class Shooter:
         periods, rest = divmod(run.now - run.start, period)
         repeated = (periods - (rest < cycle)) * period
         begin, end = run.state_at(repeated), run.state_at(repeated + cycle)
-        self._hit, self.modes = False, None if afresh else self._learnt(drift) if learn else self.modes
+        self.hit, self.modes = False, None if afresh else self._learnt(drift) if learn else self.modes
         try:
             self.modes = self.modes or self._find(axes_of(run), drift, last)
             if not (modes := self.modes) or not modes.decay.size:
@@ -73,12 +75,12 @@ class Shooter:
                 )
         except Stalled:
             return [last]
-        self._hit = True
+        self.hit = True
         return [*(modes.axes.moved(last, share * move) for share in (1, 0.5, 0.2)), last]
 
     def _learnt(self, drift: Drift) -> SlowModes | None:
         """Return the modes, corrected by what the last shot did."""
-        if not (self.modes and self.modes.decay.size and self._last and self._hit):
+        if not (self.modes and self.modes.decay.size and self._last and self.hit):
             return self.modes
         if drift.lag != self._last.drift.lag:
             return self.modes
@@ -93,7 +95,7 @@ class Shooter:
 
     def closing_in(self, run: Transient) -> bool:
         """Whether the last shot has shown a better one, which is well shorter."""
-        if not (self._last and self._hit and (modes := self._learnt(drift := Drift.of(run)))):
+        if not (self._last and self.hit and (modes := self._learnt(drift := Drift.of(run)))):
             return False
         moves = self._newton(modes, drift), self._last.stride(modes.axes)
         sizes = [modes.axes.in_swings(move).max() for move in moves]
@@ -101,11 +103,11 @@ class Shooter:
 
     def missed(self) -> None:
         """Note that the present run says nothing of the last shot, as when it began at another start."""
-        self._hit = False
+        self.hit = False
 
     def on_course(self, run: Transient) -> bool:
         """Whether the last shot was cut short, and the slow modes still lead the same way."""
-        if not (self.modes and self._last and self._last.cut_short and self._hit):
+        if not (self.modes and self._last and self._last.cut_short and self.hit):
             return False
         lead, stride = self._stride(self.modes.axes, self._last)
         drift = Drift.of(run)

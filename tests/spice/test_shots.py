@@ -1,12 +1,16 @@
 """Where runs begin, and what a shot learns from the last."""
 
+from threading import Barrier, get_ident
+
 import numpy as np
 import pytest
-from cases import BUCK, own
+from cases import BUCK, ROOT, own
 
 import pwmsim
 from pwmsim.bench.port_model import probing_pattern
+from pwmsim.bench.together import beside, side_by_side
 from pwmsim.pulses import regular
+from pwmsim.spice.mixing import cancelling_shares
 from pwmsim.spice.modes import Coordinates, SlowModes
 from pwmsim.spice.plan import make_plan
 from pwmsim.spice.settings import Settings
@@ -51,6 +55,47 @@ def test_regular_pwms_modes_settle_an_uneven_pattern_with_one_shot(tmp_path):
     expected = np.abs(drive / (1 + 0.04 * 4e-6 * lines + 4e-10 * lines**2))
     assert run.periods < 2.5
     assert run.spectrum("v_out").amplitude[1:40] == pytest.approx(expected, abs=0.005 * expected.max())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_mixing_three_periods_finds_the_rest_of_a_ringing_map(seed):
+    rng = np.random.default_rng(seed)
+    turn, rest = rng.uniform(0.5, 2.5), rng.normal(size=2)
+    jacobian = rng.uniform(0.5, 0.99) * np.array(
+        [[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]]
+    )
+    states = np.array([rest + np.linalg.matrix_power(jacobian, n) @ [1, 1] for n in range(4)])
+    *earlier, change = np.diff(states, axis=0)
+    assert states[3] + cancelling_shares(change, earlier) @ (states[1:3] - states[3]) == pytest.approx(rest)
+
+
+def test_a_resonant_converter_settles_under_an_uneven_pattern_by_mixing():
+    bench, pattern = (
+        load_study(ROOT / "tests/fixtures/settling/llc.toml").bench(),
+        probing_pattern(16, 9e4, 0.5),
+    )
+    rough = bench.with_settings(tolerance=0.02)
+    run = rough.simulate(pattern, bench.simulate(regular(9e4, 0.5)))
+    waited = rough.with_settings(start="cold", tolerance=0.005).simulate(pattern, run)
+    assert run.periods < 8
+    assert run.waveforms["v_out"].mean == pytest.approx(waited.waveforms["v_out"].mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("cores, threads", [(2, 1), (3, 2)])
+def test_the_rest_leaves_a_core_to_the_chain(tmp_path, monkeypatch, cores, threads):
+    monkeypatch.setattr("pwmsim.bench.together.room", lambda: cores)
+    monkeypatch.setattr("pwmsim.bench.together._WORTH_A_WORKER", 0)
+    like, met = (
+        load_study({"circuit": own(tmp_path, TANK)}).bench().simulate(regular(1e5, 0.4)),
+        Barrier(threads),
+    )
+
+    def thread_of(_):
+        met.wait(30)
+        return get_ident()
+
+    chain, rest = beside(like, lambda: "done", lambda: side_by_side(thread_of, range(6)))
+    assert chain == "done" and len(set(rest)) == threads
 
 
 def test_checks_side_by_side_give_what_they_give_in_turn(tmp_path, monkeypatch):
