@@ -156,13 +156,12 @@ class Tour:
             self.renew(dict(zip(visits, side_by_side(_refined, visits), strict=True)))
             done = set(self.margins)
         while (worst := self._worst_in_full()) not in done:
-            bench = worst.point.bench
-            bench.simulate(worst.pattern, worst.simulation)
-            fine, simulation, _ = refined(bench, worst.pattern)
-            finer = fine.settings != bench.settings
+            worst.point.bench.simulate(worst.pattern, worst.simulation)
+            fine = (last := _refined(worst)).point.bench
+            finer = fine.settings != worst.point.bench.settings
             others = [visit for visit in self.margins if finer and visit is not worst and visit not in done]
             again = side_by_side(lambda visit: self._at_step(visit, fine), others)  # noqa: B023
-            done.add(last := Visit(replace(worst.point, bench=fine), worst.pattern, simulation))
+            done.add(last)
             self.renew(dict(zip([worst, *others], [last, *again], strict=True)))
         worst.point.bench.simulate(worst.pattern, worst.simulation)
         return worst
@@ -184,21 +183,20 @@ class Tour:
 
     def _at_step(self, visit: Visit, fine: Bench) -> Visit:
         point = replace(visit.point, bench=replace(visit.point.bench, settings=fine.settings))
-        run = partial(self.span.in_full, point.bench)
-        if not visit.is_draft:
-            return Visit(point, visit.pattern, run(visit.pattern, visit.simulation))
+        run, pattern, warm = partial(self.span.in_full, point.bench), visit.pattern, visit.simulation
 
         def own() -> Simulation:
-            return run(visit.pattern, at_double_steps(point.bench, visit.pattern, visit.simulation))
+            return run(pattern, at_double_steps(point.bench, pattern, warm) if visit.is_draft else warm)
 
-        if not (point.regular and point.duty):
-            return Visit(point, visit.pattern, own())
+        if not (visit.is_draft and point.regular and point.duty):
+            return Visit(point, pattern, own())
         plain = partial(run, regular_like(self.span.frequency, point.duty), point.regular)
-        if not is_spread(visit.pattern):  # the two are one run
-            return Visit(replace(point, regular=plain()), visit.pattern, run(visit.pattern, visit.simulation))
-        jobs: list[Callable[[], Simulation]] = [own, plain]
-        simulation, regular = side_by_side(lambda job: job(), jobs)
-        return Visit(replace(point, regular=regular), visit.pattern, simulation)
+        if is_spread(pattern):
+            jobs: list[Callable[[], Simulation]] = [own, plain]
+            simulation, regular = side_by_side(lambda job: job(), jobs)
+        else:  # the two are one run
+            regular, simulation = plain(), run(pattern, warm)
+        return Visit(replace(point, regular=regular), pattern, simulation)
 
     @property
     def _masked(self) -> bool:

@@ -58,7 +58,7 @@ def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> 
 def _control(rig: Rig, plan: Plan, rung: Rung, settled: Simulation, progress: Progress) -> Simulation | None:
     """Return the run repeated with other settings than a loosened `rung`'s, if any such settles."""
     most = min(plan.max_periods, max(round(3 * settled.periods), 300 * plan.cycle // rig.period, 10))
-    again = replace(plan, warm=settled.state, max_periods=most)
+    again = replace(plan, warm=settled.state, max_periods=most, test_stability=False)
     for other in controls(rung):
         with contextlib.suppress(SimulationError):
             return _attempt(rig, again, other, lambda label, part: progress(f"{label} (control)", part))
@@ -76,8 +76,7 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
     simulation = _read(settler, run, plan, rung)
-    in_doubt = plan.test_stability and not (plan.state or plan.repeats or settler.typical)
-    if in_doubt and (start := settler.shooter.disturbed(run)):
+    if plan.test_stability and not settler.typical and (start := settler.shooter.disturbed(run)):
         return _read(settler, settler.wait(start, plan.step, plan.tolerance), plan, rung)
     assert simulation.state
     return replace(

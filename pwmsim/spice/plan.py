@@ -101,7 +101,7 @@ def make_plan(
     tolerance = settings.tolerance or (
         1e-3 if pattern.fundamental or (mains and cold) else min(1e-3 * cycles**0.5, 1e-2)
     )
-    stable = warm and warm.periodic and warm.setup == setup.key
+    tested = warm and (warm.origin == origin or (cycles > 1 and warm.periodic and warm.setup == setup.key))
     spread = cycles > 1 and "gate" in pattern.channels and step < coarse / 2
     driven = {drive.source.lower() for drive in circuit.drives}
     drawn_start = max(drive.drawn_start for drive in circuit.drives)
@@ -134,7 +134,7 @@ def make_plan(
         options=f" chgtol={_least_charge(pattern, scale):.3g}" * fast,
         aside=settings.aside,
         fine_aim=tolerance * (_SPREAD_AIM if spread and not (settings.tolerance or settings.aside) else 1),
-        test_stability=not (settings.aside or circuit.model or (cycles > 1 and stable)),
+        test_stability=not (settings.aside or circuit.model or tested),
     )
 
 

@@ -10,8 +10,8 @@ from pwmsim.circuit.switches import Switch
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.conduction import RATIO, load_stage, run_traced, trace, voltage
-from pwmsim.spice.engine import Engine, Stalled
-from pwmsim.spice.ladder import LADDER
+from pwmsim.spice.engine import Engine
+from pwmsim.spice.rerun import eased
 from pwmsim.workers.process import Progress
 
 _CYCLES = 4
@@ -53,10 +53,8 @@ def replay(
     stop = min(spice_number(lines[at].split()[2]) or np.inf, _CYCLES * cycle)
     lines[at] = f".tran {cycle / 200:.6g} {stop:.6g} 0 {cycle / 200:.6g} uic"
     stage = load_stage(engine, text := "\n".join(lines))
-    try:
-        run_traced(engine, text, stage.switches)
-    except Stalled:  # looser tolerances still tell on from off
-        run_traced(engine, f"{text}\n.options {LADDER[1].options()}", stage.switches)
+    # Looser tolerances still tell on from off.
+    eased(lambda more: run_traced(engine, "\n".join([text, *more]), stage.switches))
     found: dict[str, dict[str, Seen]] = {}
     for part in (part for part in stage.parts if part.name in levels):
         volts, time = voltage(engine, part.fields[1:3]), engine.vector("time")

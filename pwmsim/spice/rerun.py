@@ -1,15 +1,17 @@
 """Runs a simulation's own netlist again, with long PWL sources refilled as in `transient`."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from pwmsim.circuit.netlist import Netlist
 from pwmsim.spice.deck import Deck, State
-from pwmsim.spice.engine import Engine
+from pwmsim.spice.engine import Engine, Stalled
 from pwmsim.spice.gates import Gate
+from pwmsim.spice.ladder import LADDER
 from pwmsim.spice.transient import Rig, Transient
 
 _DRIVEN = re.compile(r"^(v\S*)( \S+ \S+ )PWL\(((?:\n\+[^\n)]*)+)\)$", re.IGNORECASE | re.MULTILINE)
@@ -26,6 +28,16 @@ class _Written(Deck):
     def text(self, sources: Mapping[str, str], statements: Iterable[str], state: State | None = None) -> str:
         short = _DRIVEN.sub(lambda found: found[1] + found[2] + sources[found[1]], self.written)
         return _ANALYSIS.sub("", short) + "\n".join([*statements, ".end", ""])
+
+
+def eased(run: Callable[[list[str]], object]) -> None:
+    """Call `run` with no further statements, and while ngspice stalls with those of each looser rung."""
+    looser = [[f".options {rung.options()}"] for rung in LADDER[1:] if not rung.cold]
+    for statements in ([], *looser[:-1]):
+        with suppress(Stalled):
+            run(statements)
+            return
+    run(looser[-1])
 
 
 def run_again(engine: Engine, netlist: str, step: float, end: float) -> None:
