@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.findings import Check, Findings
@@ -67,16 +68,18 @@ def power_findings(
     for steps in _STEPS_PER_CYCLE:
         if steps * cycles > _MOST_STEPS or simulation.netlist.count("\n+") > _MOST_LINES:
             break
+        repeat = partial(
+            call,
+            "dissipation.part_powers",
+            simulation.netlist,
+            simulation.period,
+            1 / (steps * pattern.switching_frequency),
+            like,
+            timeout=bench.settings.timeout,
+            compatibility=circuit.netlist.compatibility,
+        )
         try:
-            powers = call(
-                "dissipation.part_powers",
-                simulation.netlist,
-                simulation.period,
-                1 / (steps * pattern.switching_frequency),
-                like,
-                timeout=bench.settings.timeout,
-                compatibility=circuit.netlist.compatibility,
-            )
+            powers = bench.derived(pattern, (_NAME, steps), repeat)
         except PwmsimError as error:
             why = f"The run with a sensor at every part failed: {error}."
             continue

@@ -31,12 +31,12 @@ def robustness_findings(nominal: Visit) -> Findings:
     bench.progress("ngspice, with the duty, the parts and the edges a little off", None)
     parts = _larger_parts(setup.circuit)
     off = replace(bench, setup=setup.at(parts))
-    runs = [
-        (_shaken(shifted), nominal.simulation),
-        (regular_like(shifted.switching_frequency, duty), regular),
+    runs = [  # regular PWM alone shows whether the circuit is stable there, as at a corner
+        (off.with_settings(aside=True), _shaken(shifted), nominal.simulation),
+        (off, regular_like(shifted.switching_frequency, duty), regular),
     ]
     try:
-        own, plain = side_by_side(lambda run: draft_or_full(off, *run), runs)
+        own, plain = side_by_side(lambda run: draft_or_full(*run), runs)
     except PwmsimError as error:
         return Findings(
             checks=(Check(_NAME, None, f"The run with everything a little off failed: {error}."),)

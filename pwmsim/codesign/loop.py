@@ -8,7 +8,7 @@ import numpy as np
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.draft import is_draft
-from pwmsim.bench.ranges import run_ahead
+from pwmsim.bench.one_point import probe_ahead, run_ahead
 from pwmsim.bench.together import beside
 from pwmsim.codesign.caps import what_caps_the_gain
 from pwmsim.codesign.trials import Trial, Trials
@@ -18,6 +18,7 @@ from pwmsim.methods.programmed.problem import Problem
 from pwmsim.methods.programmed.reading import DB_PER_NEPER
 from pwmsim.methods.programmed.search import explore, follow, made_to_rest, outcome, regular_sequence
 from pwmsim.methods.programmed.task import Design, Task
+from pwmsim.pulses import regular
 from pwmsim.spectrum import Floats
 
 MAX_RUNS = 8
@@ -46,8 +47,11 @@ def design_on_circuit(task: Task, bench: Bench, start: Floats | None, to_judge: 
     If it is `to_judge` on this bench next, the runs of that verdict go beside the last ones here.
     """
     trials, layout = Trials(task, bench, drafts=True), task.layout
-    attempts, status, why = _attempts(trials, start)
-    best, drafts = _best(trials, attempts), trials.drafts
+    drafts, plain = trials.drafts, regular(layout.frequency, layout.duty)
+    search = partial(_attempts, trials, start)
+    probe = partial(probe_ahead, drafts, plain, trials.regular.simulation)
+    attempts, status, why = beside(trials.done[0].simulation, search, probe)[0] if to_judge else search()
+    best = _best(trials, attempts)
     trials.end_drafts()
     if best and is_draft(draft := best.trial.simulation):
         pattern, spare_run = layout.pattern(best.sequence), len(trials.done) + 2 <= MAX_RUNS

@@ -8,9 +8,9 @@ import numpy as np
 from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.netlist import Netlist, words
 from pwmsim.errors import InputError, SimulationError
-from pwmsim.spice.engine import Engine, Stalled
+from pwmsim.spice.engine import Engine
 from pwmsim.spice.ladder import LADDER
-from pwmsim.spice.rerun import run_again
+from pwmsim.spice.rerun import eased, run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress
@@ -21,7 +21,8 @@ Level = tuple[Probe, float]
 """A voltage, and its rms value in the settled run."""
 _ALIKE = 0.005
 _TRAN = re.compile(r"^\.tran \S+ (\S+) 0 \S+", re.MULTILINE)
-_TIGHTENED = re.compile(r"(?<=method=gear )trtol=0\.\d+")  # for readings; a mean power needs no such steps
+# Readings may have needed shorter steps than a mean power does, and a draft's are too long for it.
+_SCALED = re.compile(rf"(?<=method=gear )trtol=(0\.\d+|\S+(?= itl4={LADDER[0].iterations}\b))")
 _COIL = re.compile(r"^l.* ic=([-+.\de]+)$", re.IGNORECASE | re.MULTILINE)
 _START = re.compile(r"\.ic v\((.+)\)=(\S+)")
 _PINS = {**dict.fromkeys("rcidbefghsw", 2), **dict.fromkeys("to", 4)}  # that carry current
@@ -37,7 +38,7 @@ def part_powers(
     """
     if not (tran := _TRAN.search(rerun)):
         raise SimulationError("the run left no netlist that repeats it")
-    end, rerun = float(tran[1]), _TIGHTENED.sub("trtol=1", rerun)
+    end, rerun = float(tran[1]), _SCALED.sub("trtol=1", rerun)
     largest = max((abs(float(current)) for current in _COIL.findall(rerun)), default=0.0)
     # The sensors' currents are unknowns too, and their rounding stalls a run that asks for 0.1 µA of amperes.
     rerun = rerun.replace("abstol=1e-7", f"abstol={np.clip(1e-5 * largest, 1e-7, 1e-5):.2g}", 1)
@@ -46,14 +47,12 @@ def part_powers(
         line for line in text.splitlines() if line and not line.startswith((".meas", ".save", "*"))
     )
     lines, ports = _sensed(Netlist(tuple(lines[:-1])))
-    for eased in ([], [f".options {LADDER[1].options()}"], [f".options {LADDER[2].options()}"]):
-        try:  # the balance shows whether looser settings did harm
-            run_again(engine, "\n".join([title, *lines, *eased, ".end", ""]).replace("\0", "\n+"), step, end)
-            break
-        except Stalled as stalled:
-            cause = stalled
-    else:
-        raise cause
+    # The balance shows whether looser settings did harm.
+    eased(
+        lambda more: run_again(
+            engine, "\n".join([title, *lines, *more, ".end", ""]).replace("\0", "\n+"), step, end
+        )
+    )
     results = Results(engine)
     rows = results.rows(end - period, end)
     if (time := np.array(engine.vector("time")[rows]))[-1] < end - step:

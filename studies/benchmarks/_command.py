@@ -15,6 +15,10 @@ import psutil
 ROOT, RELEASE = Path(__file__).parents[2], "2d12f21"
 
 
+class Failed(SystemExit):
+    """A command ended with an error."""
+
+
 @dataclass(frozen=True)
 class Cost:
     """Seconds of CPU and on the clock, and the most bytes that the processes held together."""
@@ -41,7 +45,7 @@ def cost(command: list, folder: Path, **environment: str) -> Cost:
             if ended.wait(0.2):
                 break
     if (status := process.returncode) not in (0, 1):
-        raise SystemExit(f"{command} ended with status {status}")
+        raise Failed(f"{command} ended with status {status}")
     return Cost(sum(os.times()[2:4]) - before, time.monotonic() - begun, memory)
 
 

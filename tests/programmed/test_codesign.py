@@ -8,9 +8,12 @@ import pytest
 import pwmsim
 from pwmsim import codesign
 from pwmsim.bench.port_model import predict_from_edges
+from pwmsim.bench.power import power_findings
 from pwmsim.codesign import loop
 from pwmsim.methods.regular.dither import dithered, triangular_periods
 from pwmsim.pulses import pulse_train, regular
+from pwmsim.spice.worker import kept_warm
+from pwmsim.study.run import design_study, evaluate
 from pwmsim.study.spec import load_study
 
 STARTERS = Path(__file__).parents[2] / "studies" / "starters"
@@ -70,6 +73,17 @@ def test_any_netlist_under_a_mask_with_gaps(own):
     pattern, gain, power = gain_and_power({"pattern": KEYS, "circuit": own, "emi": {"mask": "cispr25-5"}})
     assert gain >= 3.5 and power <= 1.3
     assert pattern.info["figures"]["common_mode_percent"] < 1
+
+
+@kept_warm()
+def test_a_verdict_begun_during_the_design_takes_no_more_runs_and_has_the_full_runs_power(own):
+    study = load_study({"pattern": KEYS, "circuit": own, "emi": {"mask": "cispr25-5"}})
+    bench = study.bench()
+    pattern, _ = design_study(study, bench, to_judge=True)
+    runs, summary = bench.runs, evaluate(study, pattern, None, bench).summary
+    assert bench.runs == runs > pattern.info["figures"]["ngspice_runs"] and summary["robustness"]
+    power = power_findings(study.bench(), pattern, bench.simulate(pattern)).summary["power"]
+    assert summary["power"]["losses_w"] == pytest.approx(power["losses_w"], rel=2e-3)
 
 
 def test_a_radiated_mask(own):

@@ -1,14 +1,16 @@
 """Pass, fail and not checked, and that a failure stays one wherever the result goes."""
 
 import json
+import re
 import shutil
+import tomllib
 
 import pytest
 from cases import CASES, REGULAR, ROOT, SQUARE, checks_of, command, detail_of, own
 
 import pwmsim
 from pwmsim.bench.findings import Check, stored_checks, verdict_entries
-from pwmsim.bench.second_route import second_route
+from pwmsim.bench.second_route import _control, second_route
 from pwmsim.pulses import regular
 from pwmsim.report.page import render
 from pwmsim.study.spec import load_study
@@ -163,16 +165,24 @@ def test_a_lightly_loaded_converter_settles_behind_its_ringing_lisns():
     assert simulation.waveforms["v_out"].mean == pytest.approx(6.734, rel=1e-3) and simulation.periods < 1500
 
 
-def test_the_control_pattern_takes_one_run(tmp_path):
+@pytest.mark.parametrize("step_scale", [1, 0.5])
+def test_the_control_pattern_takes_one_run_at_the_first_step(tmp_path, step_scale):
     circuit = own(tmp_path, LIGHT_BOOST, probes={"v_sw": "v(sw)"})
     bench, pattern = load_study({"circuit": circuit}).bench(), regular(1e5, 0.3)
-    [check] = second_route(bench, pattern, bench.simulate(pattern)).findings.checks
+    fine = bench.with_settings(step_scale=step_scale)
+    [check] = second_route(fine, pattern, fine.simulate(pattern)).findings.checks
     assert check.passed is None and "under a control pattern" in check.detail and bench.runs == 4
+    assert bench.with_settings(aside=True).has_run(_control(pattern))
 
 
 @pytest.mark.slow
 def test_a_harmonic_that_a_symmetry_cancels_fails_nothing():
-    result = pwmsim.run(ROOT / "tests/fixtures/settling/llc.toml")
+    study = tomllib.loads((ROOT / "tests/fixtures/settling/llc.toml").read_text())
+    study["circuit"]["netlist"] = str(ROOT / "tests/fixtures/settling/llc.cir")
+    result = pwmsim.run(study | {"simulation": {"tolerance": 0.002}})  # the prediction's runs settle as far
     ripple = result.spectrum("v_out")
     assert abs(ripple.at(90e3)) < 1e-3 * abs(ripple.at(180e3))
-    assert result.passed and checks_of(result)["agreement of v_out"] is True
+    assert result.passed and checks_of(result)["agreement of v_out"] is None
+    why = next(each["why"] for each in result.summary["not_checked"] if each["name"] == "agreement of v_out")
+    missed, control = map(float, re.findall(r"([\d.]+) dB", why))
+    assert control < missed / 3  # in dB alone it would have failed
