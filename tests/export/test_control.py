@@ -212,9 +212,11 @@ def test_a_design_that_misses_a_limit_gets_one_warning():
 def test_a_designed_duty_table(tmp_path):
     pattern = design(method="programmed", model="filter", subperiods=4, duty_table=[0.25, 0.6], **GATE)
     result = export(pattern, "c", tmp_path / "pwm.h", clock=170e6)
-    length, on, _ = pulses_in_c(tmp_path, [8192, 12288, 19661, *SWEEP])
+    controls = [8192, 12288, 19661]
+    length, on, _ = pulses_in_c(tmp_path, [*controls, *SWEEP])
     for number, row in enumerate(pattern.info["table"]):
-        assert np.abs(on[number] - np.multiply(row["lengths"], row["duties"]) * 170e6).max() <= 1
+        asked = abs(controls[number] / 32768 - row["duty"]) * length[0].sum()  # 0.6 is no step of the control
+        assert np.abs(on[number] - np.multiply(row["lengths"], row["duties"]) * 170e6).max() <= 1 + asked
     assert np.abs(on[3:].sum(axis=1) - clamped(SWEEP, result.figures) * length[0].sum()).max() <= 0.5
 
 
