@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
-from multiprocessing.pool import ThreadPool
 from typing import Any, TypeVar
 
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.worker import room
 from pwmsim.workers.process import in_worker
+from pwmsim.workers.threads import on_threads
 
 _WORTH_A_WORKER = 40_000  # samples, which take about as long as its start
 _TOO_LARGE = 400_000  # samples a period, from which a second worker holds over 100 MB
@@ -21,8 +21,7 @@ def side_by_side(work: Callable[[T], U], items: Iterable[T]) -> list[U]:
     items = list(items)
     if len(items) < 2 or (threads := min(room() - _reserved.get(), len(items))) < 2:
         return [work(item) for item in items]
-    with ThreadPool(threads) as pool:  # unlike an executor's, its threads never delay Ctrl-C
-        return pool.map(work, items, chunksize=1)
+    return on_threads(work, items, threads)
 
 
 def together(like: Simulation | None, jobs: Iterable[Callable[[], U]]) -> list[U]:

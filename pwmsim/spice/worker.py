@@ -21,6 +21,7 @@ from pwmsim.workers.executors import Executor, cores, executor
 from pwmsim.workers.pool import Failure
 from pwmsim.workers.process import Died, Job, Progress, Worker, imports_only, no_progress, report
 from pwmsim.workers.spares import Spares
+from pwmsim.workers.threads import stopped_with_caller
 
 if TYPE_CHECKING:
     from pwmsim.spice.engine import Engine
@@ -87,7 +88,8 @@ def room() -> int:
 
 
 def _on_cluster(cluster: Executor, job: Job) -> Any:
-    [(_, answer)] = cluster.run([("", job)])
+    with stopped_with_caller():
+        [(_, answer)] = cluster.run([("", job)])
     if isinstance(answer, Failure):
         raise SimulationError(answer.cause)
     if isinstance(answer, PwmsimError):
@@ -129,7 +131,8 @@ def _in_worker(
     worker, keep = _spares.take(kind) or _spares.take(_FRESH) or _started(), False
     try:
         begun = time.monotonic()
-        answer = worker.call(partial(_run, *kind, task, arguments), timeout, progress)
+        with stopped_with_caller(worker.kill):
+            answer = worker.call(partial(_run, *kind, task, arguments), timeout, progress)
         if _SMALL_SECONDS < (seconds := time.monotonic() - begun) < _BRIEF_SECONDS:
             worker.call(partial(_forget, *kind), timeout)
         keep = seconds < _BRIEF_SECONDS

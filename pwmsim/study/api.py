@@ -116,7 +116,7 @@ def run(
     workers, scheduler : int, str, optional
         A sweep's local processes, or the address of a dask scheduler for its points or for all runs.
     progress : callable, optional
-        Called with a label and a fraction or None.
+        Called with a label and a fraction or None, on the caller's thread. If it raises, the run ends.
     mask : str, optional
         For a netlist: the mask to hold it against.
     """

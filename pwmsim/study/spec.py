@@ -32,6 +32,7 @@ from pwmsim.study.demands_section import parse_demands
 from pwmsim.study.emi_section import EmiSection
 from pwmsim.study.filter_section import parse_filter
 from pwmsim.workers.process import Progress, no_progress
+from pwmsim.workers.threads import on_callers_thread
 
 MAX_BYTES = 1_000_000
 _TABLES = ("title", "pattern", "circuit", "emi", "filter", "corners", "limits", "simulation", "sweep")
@@ -137,7 +138,7 @@ class Study:
         setup = Setup(self.circuit, lisn) if self.circuit else None
         if setup and isinstance(self.filter, Network):
             setup = setup.behind(self.filter)
-        bench = Bench(setup, emi, self.settings, progress, self.assumed)
+        bench = Bench(setup, emi, self.settings, on_callers_thread(progress), self.assumed)
         if isinstance(self.filter, FilterOptions):
             filtered_limit(bench)
         return bench
