@@ -10,6 +10,8 @@ from pwmsim.spice.residual import History
 LEAST_CYCLES, LEAST_PERIODS = 96, 12
 """The shortest run that is judged. Its later half counts."""
 _MEAN, _AC_RMS, _RIPPLE = 0.005, 0.02, 0.1
+_SWAY = 0.25  # of a probe's swing; ringing is too fast to move a cycle's mean so far
+_GROWTH, _STEADILY = 1.05, 0.7  # from the first third to the last, and the correlation with time
 _ORDERS = range(2, 17)
 
 
@@ -29,7 +31,7 @@ class Stretch:
         return np.array([getattr(period, figure) for period in periods[len(periods) // 2 :]])
 
     def stationary(self, tolerance: float) -> bool:
-        """Whether the residual has stopped falling, and no signal drifts by over `tolerance`.
+        """Whether the residual neither falls nor builds up, and no signal drifts by over `tolerance`.
 
         The drift is the residual's measure, taken from one third of the stretch to the next.
         """
@@ -41,14 +43,31 @@ class Stretch:
         thirds = [
             [part.mean(axis=0) for part in np.array_split(self._over(f), 3)] for f in ("mean", "ac_rms")
         ]
-        return bool(late.mean() > 0.9 * early.mean() and (np.abs(np.diff(thirds, axis=1)) <= allowed).all())
+        steady = late.mean() > 0.9 * early.mean() and (np.abs(np.diff(thirds, axis=1)) <= allowed).all()
+        return bool(steady) and not self._builds_up
+
+    @property
+    def _builds_up(self) -> bool:
+        """Whether the periods differ ever more, as they do on the way out of an unstable periodic state.
+
+        An oscillation beats with the period, so it may show in any one of these figures alone.
+        """
+        swing = self.history.periods[-1].swing
+        changes = [np.abs(np.diff(self._over(figure), axis=0)) / swing for figure in ("mean", "ac_rms")]
+        return any(_rises(each.max(axis=1)) for each in (self._over("residuals"), *changes))
+
+    @property
+    def _sways(self) -> bool:
+        """Whether a probe oscillates more slowly than the circuit switches. A long period can hide that."""
+        excess = np.abs(self._over("change").mean(axis=2)) - _SWAY * self._over("swing")
+        return bool((excess[:, : self.history.probes] > self._noise).any())
 
     @property
     def narrow(self) -> bool:
         """Whether each probe's range over the whole stretch is about that of one period."""
         low, high = (self._over(figure)[:, : self.history.probes] for figure in ("low", "high"))
         widest = np.maximum((high - low).max(axis=0), self._noise)
-        return bool((high.max(axis=0) - low.min(axis=0) <= (1 + _RIPPLE) * widest).all())
+        return bool((high.max(axis=0) - low.min(axis=0) <= (1 + _RIPPLE) * widest).all()) and not self._sways
 
     @property
     def typical(self) -> bool:
@@ -62,7 +81,7 @@ class Stretch:
             np.abs(ac_rms[-1] - ripple) - _AC_RMS * ripple,
             high.max(axis=0) - low.min(axis=0) - (1 + _RIPPLE) * (high - low)[-1],
         ]
-        return bool((np.array(misses) <= self._noise).all())
+        return bool((np.array(misses) <= self._noise).all()) and not self._sways
 
     @property
     def _noise(self) -> Floats:
@@ -112,3 +131,9 @@ class Stretch:
             if change < 0.02 * max(period.residuals.max() for period in periods[-order:]):
                 return order
         return None
+
+
+def _rises(values: Floats) -> bool:
+    early, _, late = np.array_split(values, 3)
+    grown = late.mean() > _GROWTH * early.mean()
+    return bool(grown and np.corrcoef(values, np.arange(values.size))[0, 1] > _STEADILY)

@@ -10,6 +10,8 @@ from cases import BUCK, CASES, RC, ROOT, SQUARE, own
 import pwmsim
 from pwmsim.bench.solver import solver_findings
 from pwmsim.spice import runner
+from pwmsim.spice.irregular import Stretch
+from pwmsim.spice.residual import History, Period
 from pwmsim.study.spec import load_study
 
 HARD = ROOT / "tests/fixtures/settling"
@@ -149,6 +151,24 @@ def test_faint_ringing_that_never_repeats_is_accepted_on_stated_grounds(tmp_path
     assert solver_findings(replace(simulation, state=None)).checks == ()
     again = driven(tmp_path, text, warm=simulation, max_step=simulation.max_step / 2)
     assert not again.periodic and again.periods < simulation.periods
+
+
+def test_an_oscillation_that_fits_into_a_spread_patterns_period_is_refused(tmp_path):
+    tank = "Tank\nVg in 0 0\nR1 in out 1k\nL1 out 0 1m\nC1 out 0 7.3u\nB1 out 0 I=-0.4m*tanh(10*v(out))\n"
+    dither = SQUARE | {"method": "dither", "duty": 0.5, "depth": 0.15, "subperiods": 8}
+    with pytest.raises(pwmsim.SimulationError, match="oscillates or is chaotic"):
+        driven(tmp_path, tank, dither)
+
+
+@pytest.mark.parametrize("growth, steady", [(1.0, True), (1.05, False)])
+def test_a_weak_oscillation_is_not_steady_while_it_builds_up(growth, steady):
+    def period(offset, change):
+        figures = (offset - 0.5, offset + 0.5, offset, 0.3, 1.0)
+        return Period(np.full((1, 4), offset), np.full((1, 4), change), *np.array(figures)[:, None])
+
+    offsets = 0.01 * (-growth) ** np.arange(25)
+    history = History([], 1, 8.0, 1.0, list(map(period, offsets[1:], np.diff(offsets))))
+    assert Stretch(history).stationary(3e-3) is steady
 
 
 def test_a_slow_oscillation_that_widens_the_ripple_is_refused(tmp_path):
