@@ -1,12 +1,14 @@
 """Whether the circuit works behind the LISNs as it does on its own supply."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.draft import draft_or_full
 from pwmsim.bench.fast_method import ROUGH_PACE
 from pwmsim.bench.findings import Check, Findings
+from pwmsim.circuit.definition import Circuit
 from pwmsim.errors import PwmsimError
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
@@ -19,30 +21,43 @@ _SILENT = 1e-6  # V or A
 
 
 def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulation) -> Findings:
-    """Hold each probe's mean, and its line at a fundamental or the mains, against a run without the LISNs."""
+    """Hold each probe's mean, and its line at a fundamental or the mains, against a run without the LISNs.
+
+    That run has longer steps. Before it fails the check, it is repeated at the steps of `simulation`.
+    """
     setup = bench.require_setup("a run")
     if setup.lisn is None:
         return Findings()
     bench.progress("ngspice, without the LISNs", None)
-    bare = replace(bench, setup=replace(setup, lisn=None), emi=None)
+    bare = replace(bench, setup=replace(setup, lisn=None)).with_settings(aside=True)
     band, pace = (simulation.max_frequency, 2 * ROUGH_PACE) if simulation.checkpoints else (None, 0.0)
+    rough = replace(bare, emi=None).with_settings(
+        max_frequency=band, max_step=None, step_scale=1.0, pace=pace
+    )
     try:
-        bare = bare.with_settings(max_frequency=band, max_step=None, step_scale=1.0, pace=pace, aside=True)
-        plain = draft_or_full(bare, pattern, simulation)
+        check = _compared(setup.circuit, pattern, simulation, draft_or_full(rough, pattern, simulation))
     except PwmsimError as error:
         return Findings(checks=(Check(_NAME, None, f"The run without the LISNs failed: {error}."),))
+    if check.passed is False:
+        with suppress(PwmsimError):
+            check = _compared(setup.circuit, pattern, simulation, bare.simulate(pattern, simulation))
+    return Findings(checks=(check,))
+
+
+def _compared(circuit: Circuit, pattern: Pattern, simulation: Simulation, plain: Simulation) -> Check:
+    """Return the check of `simulation` against the `plain` run, which has no LISNs."""
     lines = {
         "fundamental": pattern.fundamental,
         "mains line": simulation.mains.frequency if simulation.mains else None,
     }
     moves = [
         (100 * abs(behind - own) / max(abs(own), _SILENT), f"the {kind} of {name}", behind, own, unit)
-        for name, unit in ((name, probe.unit) for name, probe in setup.circuit.probes.items())
+        for name, unit in ((name, probe.unit) for name, probe in circuit.probes.items())
         for kind, own, behind in _levels(lines, plain.waveforms[name], simulation.waveforms[name])
     ]
     if not moves:
         why = "No probe has a mean or a fundamental by which to tell what the LISNs do; add one at the load."
-        return Findings(checks=(Check(_NAME, None, why),))
+        return Check(_NAME, None, why)
     percent, what, behind, own, unit = max(
         moves, key=lambda move: (move[0] > _ALLOWED_PERCENT, round(move[0]))
     )
@@ -53,10 +68,10 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
     if not (passed := percent <= _ALLOWED_PERCENT):
         detail += (
             ". The LISNs' inductance cannot carry the switched current, so an input capacitor is most likely "
-            f"missing or too small: put one across the terminals of {setup.circuit.supply}. Until then the "
+            f"missing or too small: put one across the terminals of {circuit.supply}. Until then the "
             "readings are those of another operating point"
         )
-    return Findings(checks=(Check(_NAME, passed, detail, percent, _ALLOWED_PERCENT, "%"),))
+    return Check(_NAME, passed, detail, percent, _ALLOWED_PERCENT, "%")
 
 
 def _levels(
