@@ -2,10 +2,10 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from pwmsim.bench.core_reset import CoreReset
 from pwmsim.bench.drives import check_switching, resolve_drives
@@ -29,7 +29,6 @@ from pwmsim.workers.process import Progress, no_progress
 
 _REMEMBERED = 16
 _MEMORY_LOCK = threading.Lock()  # corners run side by side
-T = TypeVar("T")
 
 
 @dataclass
@@ -39,7 +38,6 @@ class _Memory:
     simulations: dict[object, Simulation] = field(default_factory=dict)
     failed: dict[object, SimulationError] = field(default_factory=dict)
     models: dict[object, Prediction | ModelLimit] = field(default_factory=dict)
-    derived: dict[object, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,13 +175,6 @@ class Bench:
         with _MEMORY_LOCK:
             memory.simulations = dict([*memory.simulations.items(), (key, simulation)][-_REMEMBERED:])
         return simulation
-
-    def derived(self, pattern: Pattern, what: Hashable, find: Callable[[], T]) -> T:
-        """Return `what` any settled run of `pattern` gives, a draft too. It is found once, and kept."""
-        known = self._memory.derived
-        if (key := (self._run_key(pattern), what)) not in known:
-            known[key] = find()
-        return known[key]
 
     def predict(self, pattern: Pattern) -> Prediction | None:
         """Return the prediction by the circuit's model or, for a linear netlist, by an AC analysis.

@@ -17,7 +17,6 @@ from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.identified import identified_prediction
 from pwmsim.bench.operating_point import operating_point_findings
 from pwmsim.bench.points import OperatingRange, Visit, regular_like
-from pwmsim.bench.power import power_findings
 from pwmsim.bench.robustness import robustness_findings
 from pwmsim.bench.second_route import second_route
 from pwmsim.bench.together import beside
@@ -57,15 +56,16 @@ def for_its_checks(bench: Bench, pattern: Pattern) -> Bench:
 def probe_ahead(bench: Bench, plain: Pattern, run: Simulation) -> None:
     """Make the runs that will predict any pattern with the means of regular PWM, from its `run`."""
     if bench.settings.predict and bench.draft_scale > 1:
-        with suppress(ModelLimit):
+        with suppress(ModelLimit, PwmsimError):
             identified_prediction(replace(bench, progress=no_progress), plain, run)
 
 
 def run_ahead(bench: Bench, pattern: Pattern, draft: Simulation) -> None:
-    """Make the further runs of the pattern's verdict from its `draft`."""
+    """Make the further runs of the pattern's verdict from its `draft`. An error is left to that verdict."""
     quiet = replace(bench, progress=no_progress)
-    for check in (second_route, operating_point_findings, partial(at_one_point, Demands()), power_findings):
-        check(quiet, pattern, draft)
+    for check in (second_route, operating_point_findings, partial(at_one_point, Demands())):
+        with suppress(PwmsimError):
+            check(quiet, pattern, draft)
 
 
 def at_one_point(demands: Demands, bench: Bench, pattern: Pattern, simulation: Simulation) -> list[Findings]:

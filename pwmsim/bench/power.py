@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.findings import Check, Findings
@@ -68,18 +67,16 @@ def power_findings(
     for steps in _STEPS_PER_CYCLE:
         if steps * cycles > _MOST_STEPS or simulation.netlist.count("\n+") > _MOST_LINES:
             break
-        repeat = partial(
-            call,
-            "dissipation.part_powers",
-            simulation.netlist,
-            simulation.period,
-            1 / (steps * pattern.switching_frequency),
-            like,
-            timeout=bench.settings.timeout,
-            compatibility=circuit.netlist.compatibility,
-        )
         try:
-            powers = bench.derived(pattern, (_NAME, steps), repeat)
+            powers = call(
+                "dissipation.part_powers",
+                simulation.netlist,
+                simulation.period,
+                1 / (steps * pattern.switching_frequency),
+                like,
+                timeout=bench.settings.timeout,
+                compatibility=circuit.netlist.compatibility,
+            )
         except PwmsimError as error:
             why = f"The run with a sensor at every part failed: {error}."
             continue

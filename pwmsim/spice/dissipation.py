@@ -9,7 +9,6 @@ from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.netlist import Netlist, words
 from pwmsim.errors import InputError, SimulationError
 from pwmsim.spice.engine import Engine
-from pwmsim.spice.ladder import LADDER
 from pwmsim.spice.rerun import eased, run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
@@ -21,8 +20,7 @@ Level = tuple[Probe, float]
 """A voltage, and its rms value in the settled run."""
 _ALIKE = 0.005
 _TRAN = re.compile(r"^\.tran \S+ (\S+) 0 \S+", re.MULTILINE)
-# Readings may have needed shorter steps than a mean power does, and a draft's are too long for it.
-_SCALED = re.compile(rf"(?<=method=gear )trtol=(0\.\d+|\S+(?= itl4={LADDER[0].iterations}\b))")
+_TIGHTENED = re.compile(r"(?<=method=gear )trtol=0\.\d+")  # for readings; a mean power needs no such steps
 _COIL = re.compile(r"^l.* ic=([-+.\de]+)$", re.IGNORECASE | re.MULTILINE)
 _START = re.compile(r"\.ic v\((.+)\)=(\S+)")
 _PINS = {**dict.fromkeys("rcidbefghsw", 2), **dict.fromkeys("to", 4)}  # that carry current
@@ -38,7 +36,7 @@ def part_powers(
     """
     if not (tran := _TRAN.search(rerun)):
         raise SimulationError("the run left no netlist that repeats it")
-    end, rerun = float(tran[1]), _SCALED.sub("trtol=1", rerun)
+    end, rerun = float(tran[1]), _TIGHTENED.sub("trtol=1", rerun)
     largest = max((abs(float(current)) for current in _COIL.findall(rerun)), default=0.0)
     # The sensors' currents are unknowns too, and their rounding stalls a run that asks for 0.1 µA of amperes.
     rerun = rerun.replace("abstol=1e-7", f"abstol={np.clip(1e-5 * largest, 1e-7, 1e-5):.2g}", 1)

@@ -83,7 +83,7 @@ def test_a_verdict_begun_during_the_design_takes_no_more_runs_and_has_the_full_r
     runs, summary = bench.runs, evaluate(study, pattern, None, bench).summary
     assert bench.runs == runs > pattern.info["figures"]["ngspice_runs"] and summary["robustness"]
     power = power_findings(study.bench(), pattern, bench.simulate(pattern)).summary["power"]
-    assert summary["power"]["losses_w"] == pytest.approx(power["losses_w"], rel=2e-3)
+    assert summary["power"] == power
 
 
 def test_a_radiated_mask(own):
