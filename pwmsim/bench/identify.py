@@ -21,6 +21,7 @@ _STATE = (Event(1.0, "width"), Event(0.0, "gap"), Event(0.0, "previous"))
 _LATE_POSITIONS = np.arange(1.2, 3.05, 0.1)
 _ORDER = 2
 _NOISE, _POLE = 1e-4, 1e-7  # the ridges: one line's squared misfit that weighs as much as a unit coefficient
+_NO_POLE, _RESONANT = 1e9, 0.4  # the ridge that holds a denominator at 1; how low one dips at a resonance
 _MINOR = 0.15  # the expected size of all responses but that to a step
 
 
@@ -91,9 +92,7 @@ def identify(
         inside = slice(*np.searchsorted(wanted, [low, high]))
         if wanted[inside].size:
             centre = min((low + high) / 2, max(known.order[-1] - half_width, known.order[-1] / 2))
-            numerator, denominator, _ = known.fit(centre, half_width)
-            powers = _powers((wanted[inside] - centre) / half_width).T
-            gains[..., inside] = (numerator @ powers) / (denominator @ powers)[:, None]
+            gains[..., inside] = known.gains(centre, half_width, wanted[inside])
     gains = np.einsum("nef,sfn->sen", _expected_sizes(events, wanted), gains)
     return Response(frequency / count, gains / (wanted * count), events, duty)
 
@@ -137,7 +136,24 @@ class _Lines:
         rising = np.argsort(columns[0], kind="stable")
         return cls(*(column[rising] for column in columns))
 
-    def fit(self, centre: float, half_width: float) -> tuple[Complexes, Complexes, Floats]:
+    def gains(self, centre: float, half_width: float, wanted: Floats) -> Complexes:
+        """Return the fit over (signal, event, `wanted` order).
+
+        A denominator also hides noise, by a root where lines weigh little. That shows as a spike at the end
+        of the band, so a resonance counts only if it halves the misfit.
+        """
+        powers = _powers((wanted - centre) / half_width).T
+        numerator, denominator, misfit = self.fit(centre, half_width)
+        above, below = numerator @ powers, denominator @ powers
+        if (resonant := np.abs(below).min(axis=1) < _RESONANT).any():
+            smooth, _, plain_misfit = self.fit(centre, half_width, _NO_POLE)
+            false = resonant & (4 * misfit > plain_misfit)
+            above[false], below[false] = smooth[false] @ powers, 1
+        return above / below[:, None]
+
+    def fit(
+        self, centre: float, half_width: float, pole: float = _POLE
+    ) -> tuple[Complexes, Complexes, Floats]:
         """Return numerators (signal, event, power), denominators (signal, power) and squared misfits."""
         rows = slice(*np.searchsorted(self.order, [centre - half_width, centre + half_width]))
         offset = (self.order[rows] - centre) / half_width
@@ -150,7 +166,7 @@ class _Lines:
         above = ((inputs * weight[:, None])[:, :, None] * powers[:, None]).reshape(offset.size, -1)
         below = -target[:, :, None] * powers[:, 1:]
         design = np.concatenate([np.broadcast_to(above, (len(target), *above.shape)), below], axis=2)
-        ridge = np.r_[np.full(above.shape[1], _NOISE), np.full(_ORDER, _POLE)] / offset.size
+        ridge = np.r_[np.full(above.shape[1], _NOISE), np.full(_ORDER, pole)] / offset.size
         adjoint = design.conj().mT
         found = np.linalg.solve(adjoint @ design + np.diag(ridge), adjoint @ target[..., None])
         misfit = np.linalg.norm((design @ found)[..., 0] - target, axis=1) ** 2

@@ -160,6 +160,29 @@ def test_identification_from_one_pattern_predicts_another():
         assert np.linalg.norm((predicted - wanted)[band]) < 0.03 * np.linalg.norm(wanted[band])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_makes_no_resonance_at_the_end_of_the_band(seed):
+    """An ideal switch's lines are known in closed form. The records have 20 % of noise on them."""
+    short, other = replace(LAYOUT, count=16), LAYOUT.edges(some_sequence(LAYOUT, 3))
+    probe = short.edges(short.nearest(probing_sequence(16, 0.39)))
+    wanted = Response.linear(LAYOUT.period, 1280, np.ones_like)(other)[0][0]
+    noise = np.random.default_rng(seed).normal(size=(30, 640, 2)) @ [1, 1j]
+    noisy = Response.linear(short.period, 640, np.ones_like)(probe)[0] * (1 + 0.2 * noise)
+    predicted = identify([Record(probe, noisy)], EDGES, LAYOUT.duty, LAYOUT.frequency, 32, 1280)(other)[0]
+    assert np.abs(predicted[:, -96:]).max() < 1.5 * np.abs(wanted[-96:]).max()
+
+
+def test_a_true_resonance_at_the_end_of_the_band_is_kept():
+    def resonant(frequency):
+        return 1 / (1 + 300j * (frequency / 4.9e6 - 4.9e6 / frequency))
+
+    truth, other = Response.linear(LAYOUT.period, 1280, resonant), LAYOUT.edges(some_sequence(LAYOUT, 3))
+    probe = LAYOUT.edges(LAYOUT.nearest(probing_sequence(32, 0.39)))
+    found = identify([Record(probe, truth(probe)[0])], EDGES, LAYOUT.duty, LAYOUT.frequency, 32, 1280)
+    wanted, predicted = (model(other)[0][0, -96:] for model in (truth, found))
+    assert np.linalg.norm(predicted - wanted) < 0.03 * np.linalg.norm(wanted)
+
+
 def test_no_late_event_is_found_where_there_is_none():
     edges = LAYOUT.edges(LAYOUT.nearest(probing_sequence(32, 0.39)))
     phasors = Response.linear(LAYOUT.period, 600, paper_filter)(edges)[0]
