@@ -184,7 +184,7 @@ def test_a_lightly_loaded_converter_settles_behind_its_ringing_lisns():
 @pytest.mark.parametrize("step_scale", [1, 0.5])
 def test_the_control_pattern_takes_one_run_at_the_first_step(tmp_path, step_scale):
     circuit = own(tmp_path, LIGHT_BOOST, probes={"v_sw": "v(sw)"})
-    bench, pattern = load_study({"circuit": circuit}).bench(), regular(1e5, 0.3)
+    bench, pattern = load_study({"circuit": circuit}).bench(), regular(1e5, 0.25)
     fine = bench.with_settings(step_scale=step_scale)
     [check] = second_route(fine, pattern, fine.simulate(pattern)).findings.checks
     assert check.passed is None and "under a control pattern" in check.detail and bench.runs == 4
