@@ -81,10 +81,12 @@ def halving_the_step(result):
     return moved
 
 
+@pytest.mark.slow
 def test_regular_pwm_reads_the_same_with_half_the_step(regular):
     assert halving_the_step(regular).max() < 0.5
 
 
+@pytest.mark.slow
 def test_a_spread_pattern_reads_the_same_with_half_the_step_outside_its_notches():
     pattern = pwmsim.design(**REGULAR | {"method": "dither", "depth": 0.1, "subperiods": 8})
     result = pwmsim.simulate(pattern, "forward", "cispr32-b")

@@ -136,6 +136,7 @@ def test_a_failing_point_is_recorded_and_sets_the_exit_status(tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sweep"]["causes"][0]["points"] == 1
 
 
+@pytest.mark.slow
 def test_monte_carlo_under_a_mask_gives_margins_yield_and_a_worst_case_that_runs_alone(tmp_path):
     (tmp_path / "mask.csv").write_text("frequency_hz,av_dbuv\n150e3,80\n400e3,80\n")
     study = {

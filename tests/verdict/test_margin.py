@@ -84,6 +84,7 @@ def test_the_frequency_range_changes_no_reading(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_filtered_forward_converter_in_a_narrow_range():
     result = pwmsim.run(filtered_forward(simulation={"predict": False}))
     emi = result.summary["emi"]
