@@ -151,11 +151,17 @@ def _attempts(
 
 
 def _makes_good_use(trials: Trials, trial: Trial, multipliers: Floats) -> bool:
-    """Tell whether a trial keeps the limits, and what it leaves of them would buy next to nothing."""
+    """Tell whether a trial keeps the limits, and another could buy next to nothing with what it leaves."""
     if trials.task.layout.clock:  # rounding decides what is left
         return trials.keeps_limits(trial)
     unused = np.log([limit / trials.ratios(trial)[name] for name, limit in trials.task.limits.items()])
-    return trials.keeps_limits(trial) and bool(multipliers @ unused * DB_PER_NEPER <= _UNUSED_DB)
+    usable = np.maximum(unused - _least_reserve(trials), 0)
+    return trials.keeps_limits(trial) and bool(multipliers @ usable * DB_PER_NEPER <= _UNUSED_DB)
+
+
+def _least_reserve(trials: Trials) -> float:
+    """Return the share of each limit that the next attempt holds back, whatever that costs."""
+    return _LEAST_RESERVE * sum(each.name == "designed" for each in trials.done)
 
 
 def _corrected(trials: Trials, last: _Attempt, multipliers: Floats) -> Problem:
@@ -168,9 +174,7 @@ def _corrected(trials: Trials, last: _Attempt, multipliers: Floats) -> Problem:
     problem = replace(problem, responses=[response] * len(problem.responses))
     problem = problem.calibrated(last.sequence, trials.ratios(last.trial))
     cheap = _UNUSED_DB / DB_PER_NEPER / 3 / (multipliers + 1e-9)
-    return problem.holding_back(
-        np.maximum(cheap, _LEAST_RESERVE * sum(each.name == "designed" for each in trials.done))
-    )
+    return problem.holding_back(np.maximum(cheap, _least_reserve(trials)))
 
 
 def _figures(trials: Trials, trial: Trial, attempt: _Attempt | None) -> dict[str, float | str]:
