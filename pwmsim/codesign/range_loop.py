@@ -25,7 +25,7 @@ from pwmsim.methods.programmed.ticks import rounded
 from pwmsim.spectrum import Floats
 
 MAX_ROUNDS = 5
-_AGREED_DB, _DOUBT_DB = 0.7, 2.0
+_AGREED_DB, _DOUBT_DB, _SAME_DB = 0.7, 2.0, 0.01
 _RESERVES = (0.005, 0.01, 0.02, 0.04, 0.08)  # the least shares of a limit held back against the model's error
 _RESERVE_DB, _MOST_RESERVE = 0.1, 0.08  # more is held back where it costs this little
 _NEAR_RESERVE = 0.025
@@ -61,6 +61,8 @@ def design_over_range(
             "narrow the corners or change the circuit"
         )
     best = replace(confirmed[0], found=confirmed[1])
+    if start is not None and not model.to_pass:
+        best = _start_if_as_good(model, rounds[0], best)
     worst = max(best.found.values, key=lambda visit: best.found.values[visit][0])
     notes = [f"The design is worst at {describe(worst.point.params)}."] * bool(
         demands.corners and not model.to_pass
@@ -73,6 +75,13 @@ def design_over_range(
     figures = _figures(model, best) | {"ngspice_runs": bench.runs - runs}
     history = [{"pattern": "designed", **_figures(model, each)} for each in rounds]
     return Design(best.sequence, status, figures, notes, [{"pattern": "regular"}, *history])
+
+
+def _start_if_as_good(model: RangeModel, start: _Round, best: _Round) -> _Round:
+    """Return the `start` unless `best` gains on it. Along a flat optimum the edges move far for nothing."""
+    bar = best.found.worst[0] + _SAME_DB / DB_PER_NEPER
+    confirmed = model.confirmed({start: start.found}) if start.found.worst[0] <= bar else None
+    return replace(start, found=confirmed[1]) if confirmed and confirmed[1].worst[0] <= bar else best
 
 
 def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]:
