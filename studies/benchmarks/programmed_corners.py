@@ -56,7 +56,8 @@ def measure() -> dict[str, tuple[float, float]]:
     positions = np.random.default_rng(0).uniform(-1, 1, (RANDOM_POINTS, 2))
     visits = tour.visit([demands.corners.at(position) for position in positions])
     assert len(visits) == RANDOM_POINTS and tour.regulates
-    found["random"] = min(tour.margins[visit] for visit in visits), worst(tour)[1]
+    tour.worst_refined()  # as in a verdict, a draft near a limit is run in full
+    found["random"] = min(list(tour.margins.values())[-RANDOM_POINTS:]), worst(tour)[1]
     return found
 
 
