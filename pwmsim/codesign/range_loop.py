@@ -19,9 +19,15 @@ from pwmsim.methods.programmed.generator import generator_table
 from pwmsim.methods.programmed.measures import Goal, LargestLine
 from pwmsim.methods.programmed.problem import Problem
 from pwmsim.methods.programmed.reading import DB_PER_NEPER
-from pwmsim.methods.programmed.search import explore, follow, made_to_rest, outcome, regular_sequence
+from pwmsim.methods.programmed.search import (
+    allowed_near,
+    explore,
+    follow,
+    made_to_rest,
+    outcome,
+    regular_sequence,
+)
 from pwmsim.methods.programmed.task import Design, Task
-from pwmsim.methods.programmed.ticks import rounded
 from pwmsim.spectrum import Floats
 
 MAX_ROUNDS = 5
@@ -91,7 +97,7 @@ def _rounds(model: RangeModel, start: Floats | None) -> tuple[list[_Round], str]
     if start is None:
         model.probe()
     else:
-        start = _on_ticks(model, start)
+        start = allowed_near(model.task.layout, start)
         found = _tried(model, start)
         rounds.append(_Round(start, found := model.hunted(found) if model.suffices(found) else found))
         if model.suffices(found):
@@ -141,10 +147,6 @@ def _reserve(rounds: Sequence[_Round], number: int, multipliers: Floats, surplus
 
 def _agrees(found: Outcome, predicted: float) -> bool:
     return found.kept and (found.worst[0] - predicted) * DB_PER_NEPER <= _AGREED_DB
-
-
-def _on_ticks(model: RangeModel, sequence: Floats) -> Floats:
-    return rounded(model.task.layout, sequence) if model.task.layout.clock else sequence
 
 
 def _tried(model: RangeModel, sequence: Floats) -> Outcome:

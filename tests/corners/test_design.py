@@ -63,6 +63,14 @@ def test_dither_is_tuned_up_to_the_limit(tmp_path):
     assert line < 0.97 and 1.5 < ripple <= 1.6
 
 
+@pytest.mark.parametrize("clock", [{}, pytest.param({"clock": "20 MHz"}, marks=pytest.mark.slow)])
+def test_a_row_grown_from_its_neighbour_keeps_the_shortest_pulse(tmp_path, clock):
+    *_, design = designer(tmp_path, limits={"v_out": {"ripple_ratio": 3}})
+    keys = {"subperiods": 4, "min_on_time": "3.85 us", "duty_table": [0.42]}
+    for row in design(PROGRAMMED | keys | clock).info["table"]:
+        assert np.multiply(row["lengths"], row["duties"]).min() >= 3.85e-6 - 1e-12
+
+
 def test_dither_on_a_clock():
     keys = MEANS | {"method": "dither", "subperiods": 9}
     exact, ticked = (pwmsim.design(**keys, **more).channel().times * 16e6 for more in ({}, {"clock": 16e6}))

@@ -1,7 +1,7 @@
 """How a sequence of subperiods becomes edges, and the timing limits (C1)-(C3) on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -120,6 +120,11 @@ class Layout:
         rows, bounds = self.limits_between(*(self.duty_range or (self.duty, self.duty)))
         room = np.maximum(bounds - rows @ self.regular, 0) / 2
         return rows, bounds - np.minimum(room, _ROUNDING_TICKS * self.tick * self.regulated)
+
+    def allows(self, sequence: Floats) -> bool:
+        """Tell whether a sequence keeps the timing limits, with no room left for rounding."""
+        rows, bounds = replace(self, regulated=False).inequalities
+        return bool((rows @ sequence <= bounds + 1e-11).all())
 
     def limits_between(self, low: float, high: float) -> tuple[Floats, Floats]:
         """Return the inequalities that keep the limits at all mean duties from `low` to `high`."""

@@ -130,10 +130,8 @@ def outcome(descent: Descent) -> Floats:
 def _on_clock(descent: Descent) -> Floats:
     """Return the descent's sequence refined onto the clock, making more room for rounding until it fits."""
     problem, layout, aim = descent.problem, descent.problem.layout, descent
-    if layout.regulated:  # no search on the ticks of one duty outlasts a change of the control signal
-        rows, bounds = replace(layout, regulated=False).inequalities
-        if (rows @ (nearest := rounded(layout, descent.sequence)) <= bounds + 1e-11).all():
-            return nearest
+    if layout.regulated and layout.allows(nearest := rounded(layout, descent.sequence)):
+        return nearest  # no search on the ticks of one duty outlasts a change of the control signal
     for reserve in _ROUNDING_ROOM if problem.limits else _ROUNDING_ROOM[:1]:
         if reserve:
             aim = follow(problem.holding_back(reserve), descent.sequence, descent.proximal_weight)
@@ -153,6 +151,15 @@ def _quoted(name: str, ratio: float) -> str:
     if name in LIMITED:
         return f"pattern.max_{name}_ratio = {ratio:g}"
     return f"the limit on the {name}, {ratio:.3g} times regular PWM's,"
+
+
+def allowed_near(layout: Layout, sequence: Floats) -> Floats:
+    """Return a sequence near this one that keeps the timing limits, on the clock if there is one."""
+    sequence = layout.nearest(sequence)
+    if layout.clock is None:
+        return sequence
+    back = (rounded(layout, layout.regular + share * (sequence - layout.regular)) for share in _RETREAT)
+    return next(filter(layout.allows, back), regular_sequence(layout))
 
 
 def regular_sequence(layout: Layout) -> Floats:
