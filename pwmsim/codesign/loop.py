@@ -154,8 +154,10 @@ def _makes_good_use(trials: Trials, trial: Trial, multipliers: Floats) -> bool:
     """Tell whether a trial keeps the limits, and another could buy next to nothing with what it leaves."""
     if trials.task.layout.clock:  # rounding decides what is left
         return trials.keeps_limits(trial)
-    unused = np.log([limit / trials.ratios(trial)[name] for name, limit in trials.task.limits.items()])
-    usable = np.maximum(unused - _least_reserve(trials), 0)
+    limits = trials.task.limits
+    unused = np.log([limit / trials.ratios(trial)[name] for name, limit in limits.items()])
+    held = np.minimum(_least_reserve(trials), np.abs(np.log(list(limits.values()))) / 2)  # as `holding_back`
+    usable = np.maximum(unused - held, 0)
     return trials.keeps_limits(trial) and bool(multipliers @ usable * DB_PER_NEPER <= _UNUSED_DB)
 
 
