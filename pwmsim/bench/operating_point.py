@@ -15,7 +15,7 @@ from pwmsim.spice.simulation import Simulation
 from pwmsim.units import format_quantity
 from pwmsim.waveform import Waveform
 
-_NAME, _ALLOWED_PERCENT = "operating point", 5.0
+_NAME, _ALLOWED_PERCENT, _CLEAR_PERCENT = "operating point", 5.0, 1.0
 _STANDS_OUT = 0.1  # of a signal's rms value: a smaller mean or fundamental is no operating point
 _SILENT = 1e-6  # V or A
 
@@ -23,7 +23,8 @@ _SILENT = 1e-6  # V or A
 def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulation) -> Findings:
     """Hold each probe's mean, and its line at a fundamental or the mains, against a run without the LISNs.
 
-    That run has longer steps. Before it fails the check, it is repeated at the steps of `simulation`.
+    That run has longer steps, which can feign a shift or hide one. Unless the two clearly agree, it is
+    repeated at the steps of `simulation`. Under the fast method only a failure is.
     """
     setup = bench.require_setup("a run")
     if setup.lisn is None:
@@ -38,7 +39,7 @@ def operating_point_findings(bench: Bench, pattern: Pattern, simulation: Simulat
         check = _compared(setup.circuit, pattern, simulation, draft_or_full(rough, pattern, simulation))
     except PwmsimError as error:
         return Findings(checks=(Check(_NAME, None, f"The run without the LISNs failed: {error}."),))
-    if check.passed is False:
+    if (check.value or 0) > (_ALLOWED_PERCENT if simulation.checkpoints else _CLEAR_PERCENT):
         with suppress(PwmsimError):
             check = _compared(setup.circuit, pattern, simulation, bare.simulate(pattern, simulation))
     return Findings(checks=(check,))

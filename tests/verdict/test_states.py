@@ -127,20 +127,32 @@ def test_a_lisn_that_moves_the_operating_point_fails():
     assert "2.228 V behind the LISNs and 9.326 V without" in detail
 
 
-@pytest.mark.slow
-def test_the_longer_steps_without_the_lisns_do_not_fail_a_ringing_flyback(tmp_path):
+def ringing_flyback(folder, choke, capacitor, **settings):
     parts = (
-        "Vin sp 0 48\nLf sp f 22u\nRf f in 0.3\nCi in ci 10u\nRci ci 0 30m\nVg g 0 0\nLp in sw 100u\n"
+        f"Vin sp 0 48\nLf sp f {choke}\nRf f in 0.3\nCi in ci {capacitor}\nRci ci 0 30m\n"
+        "Vg g 0 0\nLp in sw 100u\n"
         "Ls 0 sec 11.1u\nK1 Lp Ls 0.995\nS1 sw 0 g 0 sm\nCd sw 0 100p\nDb 0 sw dm\nDc sw c dm\nCc c in 10n\n"
         "Rc c in 22k\nD1 sec out dm\nC1 out 0 47u\nRl out 0 100\n"
         ".model sm SW(Ron=0.2 Roff=10Meg Vt=5 Vh=0.1)\n.model dm D(Is=10n Rs=50m Cjo=10p)\n"
     )
-    circuit = own(tmp_path, f"A flyback\n{parts}", supply="Vin", probes={"v_out": "v(out)", "i_in": "i(Lf)"})
+    circuit = own(folder, f"A flyback\n{parts}", supply="Vin", probes={"v_out": "v(out)", "i_in": "i(Lf)"})
     circuit["drive"]["gate"] |= {"levels": [0, 10], "edge": "20 ns"}
     pattern = {"method": "dither", "frequency": "100 kHz", "duty": 0.1, "depth": 0.02, "subperiods": 4}
-    result = pwmsim.simulate(pwmsim.design(**pattern), circuit, "cispr32-b", {"predict": False})
+    return pwmsim.simulate(pwmsim.design(**pattern), circuit, "cispr32-b", {"predict": False} | settings)
+
+
+@pytest.mark.slow
+def test_the_longer_steps_without_the_lisns_do_not_fail_a_ringing_flyback(tmp_path):
+    result = ringing_flyback(tmp_path, "22u", "10u")
     assert result.waveform("i_in").mean == pytest.approx(26.96e-3, rel=0.01)  # without LISNs, at a 2 ns step
     assert checks_of(result)["operating point"]
+
+
+@pytest.mark.slow
+def test_the_longer_steps_without_the_lisns_hide_no_shift(tmp_path):
+    result = ringing_flyback(tmp_path, "1u", "28n", max_periods=750)
+    assert result.waveform("v_out").mean < 0.94 * 10.554  # without LISNs, at a 1 ns step
+    assert checks_of(result)["operating point"] is False
 
 
 def test_the_input_capacitor_mends_it(tmp_path):
