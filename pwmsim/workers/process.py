@@ -62,25 +62,33 @@ class Worker:
 
     def call(self, job: Job, timeout: float, progress: Progress = no_progress) -> Any:
         """Return what `job` returns within `timeout` seconds. Raises its error, or `Died`."""
-        requests, answers, deadline = self._process.stdin, self._process.stdout, time.monotonic() + timeout
-        assert requests and answers
-        timer = threading.Timer(timeout, self.kill)
+        deadline, timer = time.monotonic() + timeout, threading.Timer(timeout, self.kill)
         try:
             timer.start()
+            for kind, content in self._messages(job, deadline):
+                if kind != "progress":
+                    break
+                progress(*content)
+        finally:
+            timer.cancel()
+        if kind == "error":
+            raise content
+        return content
+
+    def _messages(self, job: Job, deadline: float) -> Iterator[tuple[str, Any]]:
+        """Send the job, and yield what comes back. Only a break of these pipes counts as `Died`."""
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests and answers
+        try:
             pickle.dump(pickle.dumps(job, protocol=5), requests)
             requests.flush()
-            while (message := pickle.load(answers))[0] == "progress":
-                progress(*message[1])
+            while True:
+                yield pickle.load(answers)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):
             status = self._process.wait()
             self._log.seek(max(self._log.seek(0, os.SEEK_END) - 2000, 0))
             last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise Died(time.monotonic() >= deadline, status, last) from None
-        finally:
-            timer.cancel()
-        if message[0] == "error":
-            raise message[1]
-        return message[1]
 
     @property
     def alive(self) -> bool:

@@ -49,6 +49,16 @@ def test_progress_is_told_on_the_callers_thread(tmp_path):
     assert set(threads) == {threading.current_thread()}
 
 
+def test_a_callbacks_broken_pipe_is_not_taken_for_the_workers(tmp_path):
+    def closed(label, fraction):
+        if fraction is not None:
+            raise BrokenPipeError("the callback's")
+
+    study = {"circuit": own(tmp_path, BUCK), "simulation": {"start": "cold", "timeout": 20}}
+    with pytest.raises(BrokenPipeError, match="the callback's"):
+        load_study(study).bench(closed).simulate(regular(1e5, 0.5))
+
+
 def test_an_interrupt_ends_every_run_and_begins_none(tmp_path):
     def interrupt(label, fraction):
         raise KeyboardInterrupt
