@@ -124,9 +124,11 @@ def impulse_sums(turns: Floats, weights: NDArray, harmonics: Integers) -> Comple
         return np.concatenate(each, axis=-1, dtype=complex)
     import finufft
 
-    centre = (top + 1) // 2
+    # Moving the band's middle to 0 halves the FFT, which pays unless the impulses far outnumber the lines.
+    centre = 0 if turns.size > 2 * top else (top + 1) // 2
     angles = 2 * np.pi * (turns - np.round(turns))
-    shifted = np.ascontiguousarray(weights * np.exp(-1j * centre * angles))
+    shifted = np.ascontiguousarray(weights * np.exp(-1j * centre * angles) if centre else weights, complex)
     tolerance = max(1e-13, 2e-16 * top)  # the phase of harmonic n is known to n times the rounding
-    sums = finufft.nufft1d1(angles, shifted, 2 * centre + 1, eps=tolerance, isign=-1, nthreads=1)
-    return np.asarray(sums[..., harmonics], dtype=complex)
+    half = centre or top
+    sums = finufft.nufft1d1(angles, shifted, 2 * half + 1, eps=tolerance, isign=-1, nthreads=1)
+    return np.asarray(sums[..., harmonics + half - centre], dtype=complex)

@@ -48,8 +48,8 @@ class Trains:
     def __init__(self, events: tuple[Event, ...], duty: float, edges: Floats, lines: int) -> None:
         count, block = edges.size // 2, math.isqrt(lines - 1) + 1
         self.lines = lines
-        self._timing, self._sizing, constant = _event_maps(events, duty, count)
-        self._sizes = self._sizing @ edges + constant
+        self._timing, self._sizing, constant, by_duty = _event_maps(events, count)
+        self._sizes = self._sizing @ edges + (constant + duty * by_duty)
         times = self._timing @ edges
         times[:, -1] += [event.phase for event in events]
         self._fine = _powers(np.exp(-2j * np.pi * times), block)
@@ -63,10 +63,10 @@ class Trains:
     def gradient(self, weights: Complexes) -> Floats:
         """Return the gradient of ``Re sum(weights * sums)`` by the edges."""
         by_time = 2 * np.pi * self._sizes * self._series(weights * np.arange(1, self.lines + 1), 0).imag
-        total = np.tensordot(by_time, self._timing, 2)
+        total = by_time.ravel() @ self._timing.reshape(by_time.size, -1)
         if len(weights) > len(EDGES):
             by_size = self._series(weights[len(EDGES) :], len(EDGES)).real
-            total += np.tensordot(by_size, self._sizing[len(EDGES) :], 2)
+            total += by_size.ravel() @ self._sizing[len(EDGES) :].reshape(by_size.size, -1)
         return total
 
     def jacobian(self, gains: Complexes) -> Complexes:
@@ -92,20 +92,22 @@ def _powers(base: Complexes, count: int) -> Complexes:
 
 
 @lru_cache(maxsize=4)
-def _event_maps(events: tuple[Event, ...], duty: float, count: int) -> tuple[Floats, Floats, Floats]:
-    """Return what turns edges into each event's times (in periods) and, with a constant, into its sizes."""
+def _event_maps(events: tuple[Event, ...], count: int) -> tuple[Floats, ...]:
+    """Return what turns edges into each event's times (in periods), and into its sizes.
+
+    To the sizes a constant is added, and another times the mean duty.
+    """
     on, off, none = np.eye(count, 2 * count), np.eye(count, 2 * count, count), np.zeros(count)
     sizes = {
-        "unit": (0 * on, none + 1),
-        "width": (off - on, none - duty),
-        "gap": (on - np.roll(off, 1, axis=0), count * np.eye(count)[0] - (1 - duty)),
-        "previous": (np.roll(off - on, 1, axis=0), none - duty),
+        "unit": (0 * on, none + 1, none),
+        "width": (off - on, none, none - 1),
+        "gap": (on - np.roll(off, 1, axis=0), count * np.eye(count)[0] - 1, none + 1),
+        "previous": (np.roll(off - on, 1, axis=0), none, none - 1),
     }
     # The last period ends at the first turn-on plus `count`; `Trains` adds that constant.
     onward = np.roll(on, -1, axis=0) - on
     timing = np.array([on + e.position * (off - on) + e.phase * onward for e in events]) / count
-    sizing, constant = (np.array([sizes[event.size][part] for event in events]) for part in (0, 1))
-    return timing, sizing, constant
+    return timing, *(np.array([sizes[event.size][part] for event in events]) for part in range(3))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.blocking import Blocking, two_states
 from pwmsim.bench.emission import EmissionLimit
+from pwmsim.bench.matrices import inverse, product
 from pwmsim.emi.bands import Sweep, tunings
 from pwmsim.emi.receiver import scan_periodic
 from pwmsim.errors import InputError
@@ -124,13 +125,12 @@ class Terminals:
 
     def sources(self, ports: Complexes, through: FourPort | None, frequency: Floats) -> Complexes:
         """Return the sources over (line, frequency) that put the volts `ports` (port, frequency) there."""
-        inverse = _smooth(lambda f: np.linalg.pinv(self.transfer(through, f), rcond=1e-12), frequency)
-        return np.einsum("flp,pf->lf", inverse, ports)
+        back = _smooth(lambda f: inverse(self.transfer(through, f)), frequency)
+        return np.einsum("flp,pf->lf", back, ports)
 
     def port_gain(self, through: FourPort | None, known: FourPort | None, frequency: Floats) -> Complexes:
         """Return the matrix (frequency, port, port) from the ports behind `known` to those `through`."""
-        inverse = np.linalg.pinv(self.transfer(known, frequency), rcond=1e-12)
-        return self.transfer(through, frequency) @ inverse
+        return product(self.transfer(through, frequency), inverse(self.transfer(known, frequency)))
 
     def noise(self, simulation: Simulation, through: FourPort | None = None) -> "Noise":
         """Return the sources of a simulation that had the filter `through` in."""
@@ -251,13 +251,8 @@ def _transfer(
 ) -> Complexes:
     """Return `Terminals.transfer`, from the LISN's two matrices and the converter's."""
     state = np.concatenate([volts, np.broadcast_to(np.eye(2), volts.shape)], axis=1)
-    state = _product(through.chain(frequency), state) if through else state
-    return _product(ports, np.linalg.inv(state[:, 2:] + _product(admittance, state[:, :2])))
-
-
-def _product(left: Complexes, right: NDArray) -> Complexes:
-    """Return ``left @ right``, which numpy is slow at for many small complex matrices."""
-    return np.sum([left[:, :, k, None] * right[:, None, k] for k in range(left.shape[2])], axis=0)
+    state = product(through.chain(frequency), state) if through else state
+    return product(ports, inverse(state[:, 2:] + product(admittance, state[:, :2]), 0))
 
 
 def filtered_limit(bench: Bench) -> EmissionLimit:

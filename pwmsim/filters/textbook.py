@@ -15,7 +15,7 @@ from pwmsim.emi.bands import tunings
 from pwmsim.filters.ladder import Element
 from pwmsim.filters.problem import Problem
 from pwmsim.filters.tables import STAGE
-from pwmsim.spectrum import Integers
+from pwmsim.spectrum import Floats, Integers
 
 _RAISES_DB = range(0, 43, 2)
 
@@ -33,7 +33,12 @@ def corner_for(frequency: float, attenuation_db: float, stages: int) -> float:
 def textbook_choices(problem: Problem) -> list[Integers]:
     """Return what the procedure gives for each attenuation and core, undamped, the smallest first."""
     stages = range(1, problem.options.stages + 1)
-    found = {choice for count in stages for choice in _sized(problem, count)}
+    needs = [_needed(problem, signs) for signs in ((0.5, 0.5), (0.5, -0.5))]
+    found = {
+        choice
+        for count in stages
+        for choice in _sized(problem, count, *(_corner(*need, count) for need in needs))
+    }
     ranked = sorted(found, key=lambda choice: (problem.stock.volume[list(choice)].sum(), choice))
     return [np.array(choice) for choice in ranked]
 
@@ -44,21 +49,24 @@ def dampers(problem: Problem, choice: Integers) -> list[bool]:
     return [kind.endswith("damper") or place == last for place, kind in enumerate(problem.places)]
 
 
-def _corner(problem: Problem, signs: tuple[float, float], stages: int) -> float:
-    """Return the corner in Hz that one mode needs; inf if it needs none."""
-    lowest = math.inf
+def _needed(problem: Problem, signs: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Return the tunings of all operating points, and the attenuation in dB that one mode needs at each."""
+    frequency, needed = [], []
     for noise in problem.noises:
         ports = noise.ports(None)
         mode = np.array([signs]) @ ports if len(ports) == 2 else ports * (signs[1] < 0)
-        needed = problem.required - noise.read(mode)
-        corners = tunings(noise.ceilings[0])[needed > 0] * 10 ** (-needed[needed > 0] / (40 * stages))
-        lowest = corners.min(initial=lowest)
-    return lowest
+        frequency.append(tunings(noise.ceilings[0]))
+        needed.append(problem.required - noise.read(mode))
+    return np.concatenate(frequency), np.concatenate(needed)
 
 
-def _sized(problem: Problem, stages: int) -> Iterator[tuple[int, ...]]:
+def _corner(frequency: Floats, needed: Floats, stages: int) -> float:
+    """Return the corner in Hz that gives those attenuations; inf if none is needed."""
+    return (frequency[needed > 0] * 10 ** (-needed[needed > 0] / (40 * stages))).min(initial=math.inf)
+
+
+def _sized(problem: Problem, stages: int, common: float, differential: float) -> Iterator[tuple[int, ...]]:
     shelves, numbers = problem.shelves, {each: k for k, each in enumerate(problem.elements, 1)}
-    common, differential = (_corner(problem, signs, stages) for signs in ((0.5, 0.5), (0.5, -0.5)))
     pairs: list[tuple[Element, Element | None]] = [(coil, None) for coil in shelves["inductor"]]
     if common < math.inf:
         pairs = list(_common_mode(problem, common, stages))
