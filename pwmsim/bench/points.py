@@ -145,10 +145,11 @@ class OperatingRange:
         with _lock:
             kept = _runs.setdefault(self._circuit, {})
             found = kept.get(key)
-            alike = [run for size in (2, 3) for known, run in kept.items() if known[:size] == key[:size]]
-        own = warm and warm.state and warm.state.setup == setup.key and warm.period == pattern.period
+            alike, same = ([run for known, run in kept.items() if known[:n] == key[:n]] for n in (2, 3))
+        if warm and warm.state and warm.state.setup == setup.key and warm.period == pattern.period:
+            (same if warm.state.origin else alike).append(warm)  # a run of its own, or only a guess
         try:
-            found = found or bench.simulate(pattern, alike[-1] if alike and not own else warm)
+            found = found or bench.simulate(pattern, [warm, *alike, *same][-1])
         except PwmsimError as error:
             if setup.circuit is self._circuit:
                 raise
@@ -192,11 +193,11 @@ class OperatingRange:
         shares = weights(where[: len(known)], where[len(known) :])
         return np.exp(shares @ np.log([point.duty or 0.0 for point in known]))
 
-    def visit(self, point: Point, nominal: Visit, warm: Simulation | None = None) -> Visit | None:
+    def visit(self, point: Point, nominal: Visit) -> Visit | None:
         """Return the pattern of the `nominal` visit at `point`, or None if no duty keeps the mean there."""
-        warm, pattern = warm or point.regular or nominal.simulation, nominal.pattern
         if point is nominal.point:
             return nominal
+        warm, pattern = _like_nominal(point, nominal), nominal.pattern
         if not self.corners.regulate:
             return Visit(point, pattern, self.simulate(point.bench, pattern, warm))
         if point.regular is None or point.duty is None:
@@ -260,6 +261,15 @@ class OperatingRange:
             step = float(np.clip((target - mean) / slope, -min(_LONGEST_STEP, 0.7 * duty), _LONGEST_STEP))
             last_duty, last_mean, duty = duty, mean, round(duty + step, 5)
         return None
+
+
+def _like_nominal(point: Point, nominal: Visit) -> Simulation:
+    """Return a start at `point`: regular PWM's there, moved as the pattern moves it at the nominal point."""
+    runs = point.regular, nominal.point.regular, nominal.simulation
+    here, plain, spread = (run and run.state for run in runs)
+    if not (here and here.modes and plain and spread and is_spread(nominal.pattern)):
+        return point.regular or nominal.simulation
+    return replace(nominal.simulation, state=here.moved_like(plain, spread))
 
 
 def _samples(simulation: Simulation) -> int:

@@ -24,6 +24,7 @@ _ROUNDS, _AT_ONCE = 3, 2
 _SURPRISE_DB = 0.3  # a point that is predicted this far under the worst so far is worth a run
 _DOUBT_DB = 6.0
 _RIVAL_ERRORS = 3  # a draft is run in full if it lies within so many of its measured errors of the worst
+_LEAST_ERROR_DB = 0.01  # taken until it is measured, so that two drafts that tie go side by side
 _NEW_GROUND = 0.25  # of half a range: a point that is not predicted to be the worst must be this far from all
 _hunts: WeakKeyDictionary[Simulation, dict[str, tuple[list[list[Params]], dict[str, float]]]] = (
     WeakKeyDictionary()
@@ -60,7 +61,7 @@ class Tour:
         self.missed: list[Point] = []
         self.hunted = False
         self._predicted: dict[str, float] = {}
-        self._draft_error = 0.0
+        self._draft_error = _LEAST_ERROR_DB
         self.visit(self.span.corners.vertices * at_corners)
 
     def visit(self, wanted: Sequence[Params]) -> list[Visit]:
@@ -229,7 +230,7 @@ class Tour:
         if drafts := sum(visit.is_draft for visit in visits):
             note += (
                 f" {drafts} of the others are drafts at {self.span.bench.draft_scale} times the steps, "
-                f"which moves the worst margin by {max(self._draft_error, 0.01):.2f} dB."
+                f"which moves the worst margin by {self._draft_error:.2f} dB."
             )
         own = Findings(summary={"corners": entries}, checks=self._regulation(), notes=(note,))
         costs = [cost_findings(visits)] if is_spread(self.nominal.pattern) else []

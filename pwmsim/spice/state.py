@@ -1,7 +1,7 @@
 """What a settled run leaves for the next one to start from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pwmsim.spice.modes import SlowModes
 
@@ -19,7 +19,7 @@ class SettledState:
     modes : SlowModes or None
         The slow modes, if the run had to find them.
     origin : str
-        Names the set-up and the gate voltages that the state belongs to.
+        Names the set-up and the gate voltages that the state belongs to; empty for a guess.
     rung : int
         How many solver settings had stalled before the one that gave it.
     periodic : bool
@@ -35,3 +35,9 @@ class SettledState:
     rung: int = 0
     periodic: bool = True
     setup: str = ""
+
+    def moved_like(self, before: "SettledState", after: "SettledState") -> "SettledState":
+        """Return the guess whose slow modes have moved as they do from `before` to `after`."""
+        assert self.modes
+        move = self.modes.parts(before.values, after.values).sum(axis=1).real
+        return replace(self, values=self.modes.axes.moved(self.values, move), origin="")

@@ -9,6 +9,7 @@ from cases import BUCK, SVPWM, own
 import pwmsim
 from pwmsim import codesign
 from pwmsim.bench.control_law import mean_duty
+from pwmsim.bench.port_model import probing_pattern
 from pwmsim.bench.ranges import try_range, try_range_as_drawn
 from pwmsim.bench.tour import Tour
 from pwmsim.methods import parse_method
@@ -136,3 +137,14 @@ def test_a_circuit_as_drawn_keeps_its_own_duty(tmp_path):
     for point in summary["corners"]:
         ripple = (point["params"]["vs"] + 0.44) / 4 / (8 * 47e-6 * 22e-6 * 100e3**2)
         assert point["ripple"]["v_out"]["peak_to_peak"] == pytest.approx(ripple, rel=0.02)
+
+
+def test_a_spread_pattern_starts_at_a_corner_as_it_moved_the_nominal_state(tmp_path):
+    tables = {"circuit": own(tmp_path, BUCK.replace("cout=22u", "cout=220u")), "simulation": QUICK}
+    study, pattern = load_study(tables), probing_pattern(16, **MEANS)
+    demands = parse_demands({"corners": {"params": {"R1": [4.9, 5.1]}}}, study.circuit, False)
+    visit = list(Tour(study.bench(), pattern, demands).margins)[-1]
+    plain = replace(study.bench(), setup=visit.point.bench.setup).simulate(pattern, visit.point.regular)
+    assert visit.simulation.periods < 1.5 < plain.periods
+    ours, theirs = (run.waveforms["v_out"] for run in (visit.simulation, plain))
+    assert (ours.mean, ours.ac_rms) == pytest.approx((theirs.mean, theirs.ac_rms), rel=0.003)
