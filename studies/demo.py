@@ -4,16 +4,24 @@ It fails bare. It passes with a filter. It passes with a smaller filter and a pa
 it. Every figure is ngspice's, at the worst operating point found. Out come the parts and the timer's table.
 """
 
+from __future__ import annotations
+
 import argparse
+import multiprocessing
+import os
+import signal
+import tempfile
 import tomllib
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
 import pwmsim
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # more would spin on the cores that ngspice needs
 
 HERE = Path(__file__).parent
 STUDY = HERE / "starters" / "forward-filter.toml"
@@ -61,9 +69,7 @@ def shown(results: dict[str, pwmsim.Result]) -> list[Table]:
 
 
 def publish(results: dict[str, pwmsim.Result], out: Path) -> None:
-    """Write each result, their comparison with its figure, and the timer's table."""
-    for label, result in results.items():
-        result.save(out / FOLDERS[label])
+    """Write the comparison with its figure, and the timer's table."""
     comparison = pwmsim.compare(results, out, title="From fail to pass on the forward converter")
     comparison.plot("comparison").savefig(out / "fail-to-pass.png", dpi=90)
     pwmsim.export(results[DESIGNED].pattern, "c", out / FOLDERS[DESIGNED] / "pwm.h", clock="170 MHz")
@@ -82,24 +88,50 @@ def staged(show: Callable[[str], None]) -> Callable[[str, float | None], None]:
     return progress
 
 
+@contextmanager
+def errors_told() -> Iterator[None]:
+    try:
+        yield
+    except pwmsim.PwmsimError as error:
+        Console(stderr=True, markup=False).print(f"error: {error}")
+        raise SystemExit(error.exit_status) from None
+
+
+@errors_told()
+def baselines(out: Path) -> None:
+    """Run the two studies with regular PWM, in the time that the design leaves a core idle."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the demo's own process ends this one
+    os.nice(19)
+    for label in (BARE, FILTERED):
+        pwmsim.run(studies()[label], out / FOLDERS[label])
+
+
+def run_all(out: Path, show: Callable[[str], None]) -> dict[str, pwmsim.Result]:
+    """Return the three results. The studies begin with the same runs, which a cache lets them share."""
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ.setdefault("PWMSIM_CACHE", cache)
+        others = multiprocessing.get_context("spawn").Process(target=baselines, args=(out,))
+        others.start()
+        try:
+            best = pwmsim.run(studies()[DESIGNED], out / FOLDERS[DESIGNED], progress=staged(show))
+            show(f"{BARE}, and {FILTERED}")
+            others.join()
+        finally:
+            others.kill()
+            others.join()
+    if others.exitcode:
+        raise SystemExit(others.exitcode if others.exitcode > 0 else "error: the baselines' process died")
+    return {label: pwmsim.load_result(out / FOLDERS[label]) for label in (BARE, FILTERED)} | {DESIGNED: best}
+
+
+@errors_told()
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "results" / "demo", help="the folder")
-    out, console, tables = parser.parse_args().out, Console(markup=False, highlight=False), studies()
-
-    def run(label: str, **options) -> pwmsim.Result:
-        result = pwmsim.run(tables[label], **options)
-        console.print(f"{label}: {', '.join(figures(result)[:2])}")
-        return result
-
-    with console.status("starting") as status, ThreadPoolExecutor(1) as pool:
-        waiting = {label: pool.submit(run, label) for label in (BARE, FILTERED)}
-        try:
-            best = run(DESIGNED, progress=staged(status.update))
-            results = {label: job.result() for label, job in waiting.items()} | {DESIGNED: best}
-        finally:
-            pool.shutdown(cancel_futures=True)
-        status.update("writing the reports")
+    out, console = parser.parse_args().out, Console(markup=False, highlight=False)
+    with console.status("starting") as status:
+        results = run_all(out, status.update)
+        status.update("writing the comparison")
         publish(results, out)
     console.print("", *shown(results))
     folder = out / FOLDERS[DESIGNED]
@@ -108,8 +140,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except pwmsim.PwmsimError as error:
-        Console(stderr=True, markup=False).print(f"error: {error}")
-        raise SystemExit(error.exit_status) from None
+    main()

@@ -2,7 +2,8 @@
 
 With most seeds the release does not come to rest or gains nothing, and with which depends on the machine's
 rounding. So both take the first of `SEEDS` with which it finds a pattern. `pwmsim design` is the design
-alone; `pwmsim run` adds the verdict, which has more checks than the release's. No run is cached.
+alone; `pwmsim run` adds the verdict, which has more checks than the release's. No run is cached,
+but for those that the demo's three studies share: its cache begins empty.
 """
 
 import contextlib
@@ -49,6 +50,7 @@ with tempfile.TemporaryDirectory() as name:
         f"{whole:.1f} times faster on the clock with the verdict, and {design:.1f} without it (target 4)",
         flush=True,
     )
-    demo = cost([sys.executable, ROOT / "studies/demo.py", "--out", DEMO], scratch, PWMSIM_CACHE="off")
+    command = [sys.executable, ROOT / "studies/demo.py", "--out", DEMO]
+    demo = cost(command, scratch, PWMSIM_CACHE=str(scratch / "cache"))
     size = max(path.stat().st_size for path in DEMO.rglob("result.h5"))
     print(f"the demo: {demo} (target 90 s on two free cores); largest result.h5 {size / 1e6:.1f} MB")
