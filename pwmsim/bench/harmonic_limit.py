@@ -1,14 +1,16 @@
 """A harmonic mask as a requirement."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Check, Findings, Requirement
 from pwmsim.bench.margins import error_clause
+from pwmsim.deferred import xr
 from pwmsim.emi.harmonics import HarmonicMask, harmonic_groups
 from pwmsim.emi.verdict import margin_error
 from pwmsim.errors import InputError, unknown

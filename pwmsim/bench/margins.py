@@ -1,14 +1,16 @@
 """From a receiver's scan to the verdict, the summary and the result's ``emi`` group."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.circuit.lisn import Lisn
+from pwmsim.deferred import xr
 from pwmsim.emi.bands import DETECTORS
 from pwmsim.emi.masks import Mask
 from pwmsim.emi.radiated import Radiator

@@ -1,12 +1,14 @@
 """Simulated or captured waveforms and spectra as groups of the result, with their figures."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Findings
 from pwmsim.bench.second_route import SecondRoute
+from pwmsim.deferred import xr
 from pwmsim.emi import sampling
 from pwmsim.errors import InputError
 from pwmsim.pattern import Pattern

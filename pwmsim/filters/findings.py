@@ -1,15 +1,17 @@
 """A filter's share of a result: the group ``filter`` with its insertion loss, and the summary's entry."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.terminals import MODES, FourPort, Noise, Terminals
 from pwmsim.circuit.network import Network, chain_of
+from pwmsim.deferred import xr
 from pwmsim.filters.bill import Item, bill_of
 from pwmsim.filters.ladder import Filter
 from pwmsim.filters.parts import JOULES_PER_CM3

@@ -1,8 +1,10 @@
 """The CSV tables of an emission check: readings and limits out, a coupling function in."""
 
-import numpy as np
-import xarray as xr
+from __future__ import annotations
 
+import numpy as np
+
+from pwmsim.deferred import xr
 from pwmsim.emi.bands import DETECTORS
 from pwmsim.errors import InputError
 from pwmsim.files import PathLike

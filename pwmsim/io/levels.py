@@ -1,10 +1,12 @@
 """Levels over frequency, one column for each detector: analyser spectra and limit tables."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-import xarray as xr
 
+from pwmsim.deferred import xr
 from pwmsim.emi.bands import DETECTORS
 from pwmsim.errors import InputError, unknown
 from pwmsim.io.titles import Unit, option, parse_unit

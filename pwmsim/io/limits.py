@@ -1,8 +1,10 @@
 """Tables of emission limits."""
 
-import numpy as np
-import xarray as xr
+from __future__ import annotations
 
+import numpy as np
+
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.files import PathLike
 from pwmsim.io.choices import beside, frequency_column

@@ -1,12 +1,13 @@
 """The ``result.h5`` file: an xarray tree in HDF5."""
 
+from __future__ import annotations
+
 import io
 import json
 from collections.abc import Hashable
 from pathlib import Path
 
-import xarray as xr
-
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.files import PathLike, as_path, check_file
 from pwmsim.pattern import Channel, Pattern

@@ -1,13 +1,15 @@
 """What a large result's file keeps: enough to plot it and to judge it again."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.circuit.lisn import PORTS
+from pwmsim.deferred import xr
 from pwmsim.emi.bands import CISPR_BANDS
 from pwmsim.io import result_file
 from pwmsim.results.outline import Outline, telling_samples

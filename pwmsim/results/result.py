@@ -1,5 +1,7 @@
 """The outcome of a run, and the folder of files that holds it."""
 
+from __future__ import annotations
+
 import json
 import platform
 from collections.abc import Iterable, Mapping
@@ -11,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Findings, verdict_entries
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError, unknown
 from pwmsim.files import Content, PathLike, write_files
 from pwmsim.filters.bill import FILTER_FILES
@@ -87,7 +89,7 @@ class Result:
             raise InputError(f"this result has no {source} {what}")
         return self.data[path].to_dataset(inherit=False)  # type: ignore[call-arg]
 
-    def plot(self, kind: str) -> "Figure":
+    def plot(self, kind: str) -> Figure:
         """Return the report's plot of a `kind`, such as ``waveforms``, ``spectrum`` or ``emi``."""
         from pwmsim.report.plots import draw  # matplotlib is slow to load
 

@@ -1,13 +1,15 @@
 """The calls that take a study: `design`, `simulate`, `run` and `optimal_table`."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.files import PathLike, check_writable
 from pwmsim.filters.bill import FILTER_FILES

@@ -1,13 +1,15 @@
 """Optimal pulse patterns over a range of amplitudes, as a table for firmware."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pwmsim.bench.bench import Bench
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.methods.optimal.branches import Branch, Branches
 from pwmsim.methods.optimal.keys import LEAST_AMPLITUDE, Optimal

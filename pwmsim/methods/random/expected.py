@@ -4,15 +4,17 @@ The closed form gives the mean. How far one record may stray from it is measured
 of the same process, since the bins of a PWM spectrum are neither independent nor equally noisy.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.circuit.definition import Circuit
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.methods import parse_method
 from pwmsim.methods.random.ensemble import Ensemble
@@ -44,7 +46,7 @@ class _Expected:
     """The density integrated over each bin, in mean square."""
 
     @classmethod
-    def of(cls, ensemble: Ensemble, mix: Floats, carriers: float) -> "_Expected":
+    def of(cls, ensemble: Ensemble, mix: Floats, carriers: float) -> _Expected:
         phasor = np.zeros(math.floor(carriers * ensemble.periods) + 1, dtype=complex)
         lines = ensemble.lines(mix, (phasor.size - 1) / ensemble.periods)
         phasor[np.rint(lines.frequency * ensemble.duration).astype(int)] = lines.phasor

@@ -1,11 +1,13 @@
 """Tables of switching angles over amplitude; ``walsh`` and ``optimal`` build theirs from the same parts."""
 
+from __future__ import annotations
+
 from typing import Any, TypeVar
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
+from pwmsim.deferred import xr
 from pwmsim.errors import InputError
 from pwmsim.methods.base import SIX_STEP, Method
 from pwmsim.methods.she.branches import branch_table
