@@ -117,7 +117,7 @@ class Shots:
         for course in (leg.course, replace(leg.course, bare=not leg.course.bare)):
             with suppress(SimulationError):
                 after = partial(self._after_span, course, end, step)
-                return SlowModes.find(axes, base, likely, np.copysign(_NUDGE, drift), after)
+                return SlowModes.find(axes, base, after(base), likely, np.copysign(_NUDGE, drift), after)
         return None
 
     def _after_span(self, course: Course, start: float, step: float, state: State) -> State:

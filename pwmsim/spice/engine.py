@@ -56,6 +56,11 @@ class Engine(NgSpiceShared):
         """The shared library that PySpice loads."""
         return self._library
 
+    @property
+    def last_plot(self) -> str:
+        """The name of the current results. PySpice would list all to find it."""
+        return str(ffi.string(self._ngspice_shared.ngSpice_CurPlot()).decode())
+
     def send_char(self, message: str, ngspice_id: int) -> int:
         """Keep what ngspice says on its error stream."""
         stream, _, line = message.partition(" ")

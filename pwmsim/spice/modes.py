@@ -134,16 +134,18 @@ class SlowModes:
         cls,
         axes: Coordinates,
         base: State,
+        reached: State,
         likely: Floats,
         nudges: Floats,
         after_cycle: Callable[[State], State],
     ) -> "SlowModes | None":
         """Move the stored quantities by their `nudges`, and see what is left of that a cycle later.
 
-        Those most `likely` to be slow, by any figure above zero, go one by one. The others go together, and a
-        group is split only if it remembers the nudge, so a driver's many fast states cost one cycle.
+        With no nudge the cycle has `reached` that state. Those most `likely` to be slow, by any figure above
+        zero, go one by one. The others go together, and a group is split only if it remembers the nudge, so
+        a driver's many fast states cost one cycle.
         """
-        end = axes.at(after_cycle(base))
+        end = axes.at(reached)
         columns: dict[int, Floats] = {}
         order = np.flatnonzero(axes.nudged)[np.argsort(-likely[axes.nudged])]
         single = order.size if order.size <= 4 else min(int((likely[order] > 0).sum()), _SINGLY)

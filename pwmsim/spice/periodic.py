@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from pwmsim.errors import SimulationError
+from pwmsim.spice.approach import Approach
 from pwmsim.spice.engine import Stalled
 from pwmsim.spice.irregular import Stretch, least_periods
 from pwmsim.spice.mixing import Mixer
 from pwmsim.spice.modes import State
 from pwmsim.spice.residual import History
 from pwmsim.spice.shooting import Shooter
+from pwmsim.spice.shots import end_of
 from pwmsim.spice.transient import MAX_SAMPLES, Rig, Transient
 from pwmsim.workers.process import Progress
 
@@ -55,6 +57,7 @@ class Settler:
     _stalls: int = 0
     _linger: int = 0
     _near_marches: int = 0
+    _strode: bool = False
 
     @property
     def periods(self) -> float:
@@ -76,12 +79,16 @@ class Settler:
         self._mixer = Mixer()
         while True:
             run = self._begin(starts, step, patience + _ROUND + self._linger, tolerance)
+            if self._is_far(run, tolerance):
+                starts = self._approached(run)
+                continue
             self._wait_out_restart(run, aim, tolerance)
-            stuck = self.history.residual > before / 2 and not self._marching(run, tolerance)
-            if not patient and self._mixes(stuck, tolerance):
+            slow = self.history.residual > before / 2
+            if not patient and self._mixes(slow, tolerance):
                 before, starts = self.history.residual, self._mixer.starts(run, self.history.residual)
                 self.shooter.missed()
                 continue
+            stuck = slow and not self._marching(run, tolerance)
             if stuck and self._pause(run, tolerance, patience):
                 waits += 1
                 self._linger += self._restart_lingers()
@@ -111,10 +118,20 @@ class Settler:
     def _accepts(self, tolerance: float) -> bool:
         return self.typical or self.history.residual <= tolerance
 
-    def _mixes(self, stuck: bool, tolerance: float) -> bool:
+    def _is_far(self, run: Transient, tolerance: float) -> bool:
+        """Whether the run is one from switch-on, whose single cycle is far from periodic."""
+        fresh = not self._strode and run.state is None and self.rig.cycle == self.rig.period
+        return fresh and self.history.residual > max(_FAR, tolerance)
+
+    def _approached(self, run: Transient) -> list[State | None]:
+        """Return starts for the next run: where strides lead, and where `run` ended."""
+        self._strode, last = True, end_of(run)
+        return [Approach(self.shooter, (self.max_periods - self._ran) / 3).from_state(last), last]
+
+    def _mixes(self, slow: bool, tolerance: float) -> bool:
         """Whether to shoot by mixing: from when the modes have plainly failed, for as long as it helps."""
         residual = self.history.residual
-        failed = stuck and self.shooter.hit and residual > max(_FAR, tolerance)
+        failed = slow and self.shooter.hit and residual > max(min(_FAR, _NOISE * tolerance), tolerance)
         return (residual > tolerance if self._mixer.begun else failed) and self._mixer.helps(residual)
 
     def _marching(self, run: Transient, tolerance: float) -> bool:
@@ -186,10 +203,11 @@ class Settler:
             except Stalled as stalled:
                 self.shooter.missed()
                 told.append(stalled)
-                if not tries:
-                    if not (run and run.reached(rig.start + rig.cycle) and self._forgives_stall()):
-                        raise (stalled if run else told[len(starts) - 1]) from None
-                    tries.append((rig, run.state_at(rig.cycle)))
+                midway = run and run.reached(rig.start + rig.cycle) and run.state_at(rig.cycle)
+                if not tries and not (midway and self._forgives_stall()):
+                    raise (stalled if run else told[len(starts) - 1]) from None
+                if midway and (not tries or (len(told) == 1 and starts[0] and tries[0][1] is None)):
+                    tries.insert(0, (rig, midway))  # also once before a warm start gives way to a cold one
 
     def _forgives_stall(self) -> bool:
         """Count a stall. It is often one unlucky step, which a restart does not meet again."""

@@ -182,33 +182,49 @@ class Shooter:
         lead = int(axes.in_swings(stride).argmax())
         return lead, stride[lead] or np.inf
 
+    def find_on_cycle(self, axes: Coordinates, first: State, last: State) -> None:
+        """Find the modes of a cycle that has been run at the coarse step, from `first` to `last`."""
+        found = self._along_drift(axes, axes.at(last) - axes.at(first), first, wide=False, end=last)
+        self.modes = found or self.modes
+
     def _find(self, axes: Coordinates, drift: Drift, base: State) -> SlowModes | None:
-        """Return the modes, nudging each quantity the way it drifts, as a limit may lie just behind it.
+        """Return the modes around `base`.
 
         Ringing that lasts until the next edge makes the cycle's map bumpy; a wide nudge spans the bumps.
         """
         self._searches += 1
-        way = axes.at(drift.last) - axes.at(drift.first)
-        change, wide = axes.in_swings(way), self._searches > 2 and self._searches % 2
-        nudge = _NUDGES[1] if wide else self._roughness * _NUDGES[0]
+        wide = self._searches > 2 and self._searches % 2 == 1
+        return self._along_drift(axes, axes.at(drift.last) - axes.at(drift.first), base, wide)
+
+    def _along_drift(
+        self, axes: Coordinates, way: Floats, base: State, wide: bool, end: State | None = None
+    ) -> SlowModes | None:
+        """Nudge each quantity the `way` it drifts, as a limit may lie just behind it."""
+        change, nudge = axes.in_swings(way), _NUDGES[1] if wide else self._roughness * _NUDGES[0]
         likely = change - max(1e-5, change.max() / 1000)
-        modes = self._search(axes, base, likely, np.copysign(nudge, way))
+        modes = self._search(axes, base, likely, np.copysign(nudge, way), end)
         self._exact = modes if nudge == _NUDGES[0] else None
         return modes
 
-    def _search(self, axes: Coordinates, base: State, likely: Floats, nudges: Floats) -> SlowModes | None:
+    def _search(
+        self, axes: Coordinates, base: State, likely: Floats, nudges: Floats, end: State | None = None
+    ) -> SlowModes | None:
         if not axes.nudged.any():
             return None
         after = partial(self._after_cycle, self.coarse)
-        modes = SlowModes.find(axes, base, likely, nudges, after)
+        modes = SlowModes.find(axes, base, end or after(base), likely, nudges, after)
         return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 
-    def _after_cycle(self, step: float, state: State) -> State:
+    def one_cycle(self, step: float, state: State) -> Transient:
+        """Return a run of one switching cycle from `state`."""
         rig, label = self.rig, "ngspice, finding the slow modes"
         run = Transient(rig, state, step, rig.start + rig.cycle)
         run.advance(rig.start + rig.cycle, lambda _: self.progress(label, None))
         self.periods += rig.cycle / rig.period
-        return run.state_at(rig.cycle)
+        return run
+
+    def _after_cycle(self, step: float, state: State) -> State:
+        return self.one_cycle(step, state).state_at(self.rig.cycle)
 
 
 def axes_of(run: Transient) -> Coordinates:
