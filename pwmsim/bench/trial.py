@@ -21,6 +21,8 @@ from pwmsim.spice.simulation import Simulation
 
 Further = Callable[[Bench, Pattern, Simulation], list[Findings]]
 """Gives more findings on a run."""
+_Refined = tuple[Bench, Simulation, list[Findings]]
+_Job = Callable[[], list[Findings]]
 
 
 def circuit_findings(circuit: Circuit) -> Findings:
@@ -45,37 +47,36 @@ def try_pattern(
     stages = [circuit_findings(circuit), *screened]
     if any(stage.checks for stage in screened):
         return None, stages
-    (fine, simulation, verdict), early = _refined_while_predicting(bench, pattern)
 
-    def predicted() -> list[Findings]:
-        bench.progress("the prediction", None)
-        route = early or second_route(fine, pattern, simulation)
-        readings = (with_predicted(stage, route.scan) for stage in verdict)
-        return [signal_findings(pattern, simulation, route), *readings, route.findings]
-
-    def own() -> list[Findings]:
+    def on_its_own(simulation: Simulation) -> list[Findings]:
         return [
             operating_point_findings(bench, pattern, simulation),
             solver_findings(simulation),
             drive_findings(pattern, bench.wired(), simulation),
         ]
 
-    jobs: list[Callable[[], list[Findings]]] = [predicted, own]
-    jobs += [partial(each, bench, pattern, simulation) for each in further]
-    return simulation, [*stages, *chain(*together(simulation, jobs))]
+    def checks(run: _Refined) -> list[_Job]:
+        return [partial(on_its_own, run[1]), *(partial(each, bench, pattern, run[1]) for each in further)]
+
+    def refined_and_checked() -> tuple[_Refined, list[list[Findings]]]:
+        return (run := refined(bench, pattern)), [job() for job in checks(run)]
+
+    if keeps_first_step(bench) and needs_edges(bench, pattern):
+        # The prediction does not wait for the refinement. After one it is compared anew, on the same runs.
+        first = bench.simulate(pattern)
+        both = beside(first, refined_and_checked, partial(second_route, bench, pattern, first))
+        (run, rest), route = both
+        found = [_predicted(pattern, run, route if run[1] is first else None), *rest]
+    else:
+        run = refined(bench, pattern)
+        found = together(run[1], [partial(_predicted, pattern, run), *checks(run)])
+    return run[1], [*stages, *chain(*found)]
 
 
-def _refined_while_predicting(
-    bench: Bench, pattern: Pattern
-) -> tuple[tuple[Bench, Simulation, list[Findings]], SecondRoute | None]:
-    """Refine the run, and give its second route too if that could go beside it and still holds.
-
-    After a refinement it is compared anew, but the bench has kept its runs.
-    """
-    if not (keeps_first_step(bench) and needs_edges(bench, pattern)):
-        return refined(bench, pattern), None
-    first = bench.simulate(pattern)
-    fine, route = beside(
-        first, partial(refined, bench, pattern), partial(second_route, bench, pattern, first)
-    )
-    return fine, route if fine[1] is first else None
+def _predicted(pattern: Pattern, run: _Refined, route: SecondRoute | None = None) -> list[Findings]:
+    """Return the signals and the verdict with their prediction, by the `route` if that is at hand."""
+    bench, simulation, verdict = run
+    bench.progress("the prediction", None)
+    route = route or second_route(bench, pattern, simulation)
+    readings = (with_predicted(stage, route.scan) for stage in verdict)
+    return [signal_findings(pattern, simulation, route), *readings, route.findings]

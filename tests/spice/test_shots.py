@@ -1,10 +1,10 @@
 """Where runs begin, and what a shot learns from the last."""
 
-from threading import Barrier, get_ident
+from threading import Barrier, Semaphore, get_ident
 
 import numpy as np
 import pytest
-from cases import BUCK, ROOT, own
+from cases import BUCK, RC, ROOT, own
 
 import pwmsim
 from pwmsim.bench.port_model import probing_pattern
@@ -81,21 +81,45 @@ def test_a_resonant_converter_settles_under_an_uneven_pattern_by_mixing():
     assert run.waveforms["v_out"].mean == pytest.approx(waited.waveforms["v_out"].mean, rel=1e-3)
 
 
-@pytest.mark.parametrize("cores, threads", [(2, 1), (3, 2)])
-def test_the_rest_leaves_a_core_to_the_chain(tmp_path, monkeypatch, cores, threads):
-    monkeypatch.setattr("pwmsim.bench.together.room", lambda: cores)
-    monkeypatch.setattr("pwmsim.bench.together._WORTH_A_WORKER", 0)
-    like, met = (
-        load_study({"circuit": own(tmp_path, TANK)}).bench().simulate(regular(1e5, 0.4)),
-        Barrier(threads),
+def test_strides_bring_a_resonant_converter_up_without_throwing_its_output(tmp_path):
+    for name in ("llc.cir", "llc.toml"):
+        text = (ROOT / "tests/fixtures/settling" / name).read_text()
+        (tmp_path / name).write_text(text.replace("out 0 220u", "out 0 2200u"))
+    run = load_study(tmp_path / "llc.toml").bench().simulate(regular(9e4, 0.5))
+    output = run.waveforms["v_out"]  # plain ngspice takes 240 cycles to come within 0.1 %
+    assert run.periods < 180 and run.periodic
+    assert (output.mean, np.ptp(output.values)) == (
+        pytest.approx(25.982, rel=1e-3),
+        pytest.approx(2.99e-3, rel=0.02),
     )
 
+
+@pytest.mark.parametrize("seed", range(4))
+def test_strides_take_few_cycles_however_long_the_time_constant(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    cycles, duty = 10 ** rng.uniform(2, 6), rng.uniform(0.2, 0.8)
+    bench = load_study({"circuit": own(tmp_path, RC.replace("100n", f"{cycles * 1e-8:g}"))}).bench()
+    run = bench.simulate(regular(1e5, duty))
+    assert run.periods < 50 and run.waveforms["v_out"].mean == pytest.approx(duty, rel=1e-3)
+
+
+@pytest.mark.parametrize("cores", [2, 3])
+def test_the_rest_leaves_a_core_to_the_chain_until_that_ends(tmp_path, monkeypatch, cores):
+    monkeypatch.setattr("pwmsim.bench.together.room", lambda: cores)
+    monkeypatch.setattr("pwmsim.bench.together._WORTH_A_WORKER", 0)
+    like = load_study({"circuit": own(tmp_path, TANK)}).bench().simulate(regular(1e5, 0.4))
+    begun, met = Semaphore(0), Barrier(cores)
+
+    def chain():
+        return sum(begun.acquire(timeout=30 if k < cores - 1 else 0.2) for k in range(cores))
+
     def thread_of(_):
+        begun.release()
         met.wait(30)
         return get_ident()
 
-    chain, rest = beside(like, lambda: "done", lambda: side_by_side(thread_of, range(6)))
-    assert chain == "done" and len(set(rest)) == threads
+    beside_the_chain, rest = beside(like, chain, lambda: side_by_side(thread_of, range(6)))
+    assert beside_the_chain == cores - 1 and len(set(rest)) == cores
 
 
 def test_checks_side_by_side_give_what_they_give_in_turn(tmp_path, monkeypatch):
