@@ -3,8 +3,8 @@
 Each netlist in tests/fixtures/settling runs with its gate driven by a study, and as drawn; two of them also
 with a larger output capacitor. Plain ngspice has pwmsim's default step limit. It runs far longer than
 it needs, and is charged only up to the cycle after which the output's mean stays within 0.1 % and its ripple
-within 10 %. Times are on the clock, with two free cores, of which the rival uses one; each
-command counts with the middle one of three. The names of some jobs may be given.
+within 10 %. Times are on the clock, with two free cores, of which the rival uses one. They take
+turns, and each counts with the middle one of three. The names of some jobs may be given.
 """
 
 import sys
@@ -24,10 +24,11 @@ JOBS = {  # the netlist, the cycles of its cold start, and a change
     "bootstrap": ("bootstrap-buck", 1900, ("", "")),
     "slow-boost": ("light-boost", 14_000, ("out 0 4.7u", "out 0 100u")),
     "slow-llc": ("llc", 2000, ("out 0 220u", "out 0 2200u")),
+    "slower-llc": ("llc", 2000, ("out 0 220u", "out 0 4700u")),
 }
 
 
-def median(costs: list[Cost]) -> Cost:
+def median(costs: tuple[Cost, ...]) -> Cost:
     return sorted(costs, key=lambda each: each.wall)[len(costs) // 2]
 
 
@@ -36,13 +37,15 @@ def measure(job: str, folder: Path) -> None:
     (folder / f"{name}.cir").write_text(netlist := (NETLISTS / f"{name}.cir").read_text().replace(*change))
     (folder / f"{name}.toml").write_text((NETLISTS / f"{name}.toml").read_text())
     files = {"driven": f"{name}.toml", "as drawn": f"{name}.cir"}
-    costs = {
-        kind: median([pwmsim_run(folder / file, folder / kind) for _ in range(3)])
-        for kind, file in files.items()
-    }
-    driven = pwmsim.load_result(folder / "driven")
-    step = 1 / (400 * driven.pattern.switching_frequency)
-    _, rival, mean, ripple = plain(netlist, cycles, driven.pattern.period, step, folder)
+    turns = []
+    for _ in range(3):
+        own = [pwmsim_run(folder / file, folder / kind) for kind, file in files.items()]
+        pattern = pwmsim.load_result(folder / "driven").pattern
+        step = 1 / (400 * pattern.switching_frequency)
+        _, seconds, mean, ripple = plain(netlist, cycles, pattern.period, step, folder)
+        turns.append([*own, Cost(seconds, seconds, 0)])
+    *medians, rival = (median(each) for each in zip(*turns, strict=True))
+    costs, rival = dict(zip(files, medians, strict=True)), rival.wall
     for kind, spent in costs.items():
         output = pwmsim.load_result(folder / kind).summary["signals"]["v_out"]
         print(
