@@ -9,7 +9,7 @@ from pwmsim.spectrum import Complexes, Floats
 from pwmsim.spice.plan import make_plan
 from pwmsim.spice.settings import Settings
 from pwmsim.spice.simulation import Simulation
-from pwmsim.spice.worker import call
+from pwmsim.spice.worker import call, with_second_worker
 from pwmsim.waveform import Waveform
 from pwmsim.workers.process import Progress, no_progress
 
@@ -36,6 +36,8 @@ def simulate(
     circuit, plan = setup.circuit, make_plan(pattern, setup, settings, guess, warm.state if warm else None)
     progress("ngspice", None)
     dialect = circuit.netlist.compatibility
+    if plan.cycle == plan.gates[0].ticks and not (warm or circuit.model):  # its checks will go side by side
+        progress = with_second_worker(progress)
     simulation = call(
         "tasks.periodic", plan, timeout=settings.timeout, compatibility=dialect, progress=progress
     )

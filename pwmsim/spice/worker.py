@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import math
 import os
 import tempfile
 import time
@@ -19,7 +20,7 @@ from pwmsim.spice.library import find_library
 from pwmsim.workers.cache import Cache, content_key
 from pwmsim.workers.executors import Executor, cores, executor
 from pwmsim.workers.pool import Failure
-from pwmsim.workers.process import Died, Job, Progress, Worker, imports_only, no_progress, report
+from pwmsim.workers.process import Died, Job, Progress, Worker, imports_only, in_worker, no_progress, report
 from pwmsim.workers.spares import Spares
 from pwmsim.workers.threads import stopped_with_caller
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _BRIEF_SECONDS = 10  # after a longer task a new start costs little, and frees the memory
 _SMALL_SECONDS = 1  # a longer task leaves results that are worth freeing
+_START_SECONDS = 0.3
 _FRESH = "not yet set up for any dialect"
 _NO_TIMEOUT = 1e7  # s; each task has its own
 _clusters: list[Executor] = []
@@ -156,6 +158,24 @@ def head_start() -> Iterator[None]:
     with kept_warm():
         _spares.put(_FRESH, _started())
         yield
+
+
+def with_second_worker(progress: Progress) -> Progress:
+    """Return a `progress` that starts a second worker once the task has gone on for as long as that takes.
+
+    It is for the first of several runs, while which the other cores are idle.
+    """
+    due = time.monotonic() + _START_SECONDS
+
+    def watching(label: str, fraction: float | None) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            due = math.inf
+            if cores() > 1 and not in_worker() and _spares.wanted:
+                _spares.put(_FRESH, _started())
+        progress(label, fraction)
+
+    return watching
 
 
 def _started() -> Worker:

@@ -27,6 +27,11 @@ class Spares:
                 while self._idle and not self._users:
                     self._idle.pop()[1].close()
 
+    @property
+    def wanted(self) -> bool:
+        """Whether a worker would be kept, and be the only idle one."""
+        return bool(self._users) and not self._idle
+
     def take(self, kind: Hashable) -> Worker | None:
         """Return an idle worker of this kind, if there is one."""
         with self._lock:

@@ -49,3 +49,15 @@ def test_no_option_outlasts_its_circuit(tmp_path):
         found = [first_harmonic(text) for text in (".options cshunt=1p", "")]
     exact = [2 / math.pi / math.hypot(1, 2 * math.pi * 1e5 * tau) for tau in (2e-6, 1e-6)]
     assert found == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.parametrize("cores, due, count", [(2, -1, 1), (2, 60, 0), (1, -1, 0)])
+def test_a_second_worker_starts_once_for_a_long_task_with_a_core_idle(monkeypatch, cores, due, count):
+    monkeypatch.setattr(worker, "cores", lambda: cores)
+    monkeypatch.setattr(worker, "_START_SECONDS", due)
+    told = []
+    with worker.kept_warm():
+        progress = worker.with_second_worker(lambda *report: told.append(report))
+        progress("first", 0.1), progress("second", None)
+        assert len(workers()) == count
+    assert told == [("first", 0.1), ("second", None)] and not workers()
