@@ -203,11 +203,10 @@ class Settler:
             except Stalled as stalled:
                 self.shooter.missed()
                 told.append(stalled)
-                midway = run and run.reached(rig.start + rig.cycle) and run.state_at(rig.cycle)
-                if not tries and not (midway and self._forgives_stall()):
-                    raise (stalled if run else told[len(starts) - 1]) from None
-                if midway and (not tries or (len(told) == 1 and starts[0] and tries[0][1] is None)):
-                    tries.insert(0, (rig, midway))  # also once before a warm start gives way to a cold one
+                if not tries:
+                    if not (run and run.reached(rig.start + rig.cycle) and self._forgives_stall()):
+                        raise (stalled if run else told[len(starts) - 1]) from None
+                    tries.append((rig, run.state_at(rig.cycle)))
 
     def _forgives_stall(self) -> bool:
         """Count a stall. It is often one unlucky step, which a restart does not meet again."""
