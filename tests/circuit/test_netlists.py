@@ -79,6 +79,7 @@ def test_includes_libraries_and_overrides(tmp_path):
     assert first_line(own(tmp_path, text, params={"C": "100 nF"})) == pytest.approx(FIRST_LINE, rel=1e-3)
 
 
+@pytest.mark.fresh_workers
 def test_a_netlist_runs_no_commands(tmp_path, monkeypatch):
     mark = tmp_path / "ran"
     block = f".control\nshell touch {mark}\n.endc\n"

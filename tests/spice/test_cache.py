@@ -10,6 +10,7 @@ import pwmsim
 from pwmsim.spice import worker
 from pwmsim.workers.cache import Cache, content_key
 
+pytestmark = pytest.mark.fresh_workers
 NETLIST = "filter\nVin p 0 12\nCin p 0 1u\nVg g 0 0\nG1 p 0 g 0 0.1\nR1 g out 1k\n.include part.inc\n"
 
 

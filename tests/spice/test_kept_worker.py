@@ -12,6 +12,7 @@ from pwmsim.spice import worker
 from pwmsim.spice.runner import ngspice_version
 from pwmsim.study.spec import load_study
 
+pytestmark = pytest.mark.fresh_workers
 STUDY = CASES / "netlists/active-low-pulse.toml"
 
 

@@ -18,6 +18,7 @@ import pwmsim
 from pwmsim.spice.runner import ngspice_version
 from pwmsim.study.spec import load_study
 
+pytestmark = pytest.mark.fresh_workers
 SLOW = {"pattern": SVPWM, "circuit": {"name": "three-phase-rl"}, "simulation": {"max_step": "4 ns"}}
 BUCK_PATTERN = {"method": "regular", "frequency": "200 kHz", "duty": 0.4}
 

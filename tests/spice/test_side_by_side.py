@@ -14,6 +14,8 @@ from pwmsim.study.spec import load_study
 from pwmsim.workers.process import no_progress
 from pwmsim.workers.threads import on_threads
 
+pytestmark = pytest.mark.fresh_workers
+
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):

@@ -93,6 +93,7 @@ def test_a_study_in_another_encoding(cli, tmp_path, encoding):
     assert pwmsim.load_pattern(tmp_path / "results/s/pattern.json").period == 8e-6
 
 
+@pytest.mark.fresh_workers
 @pytest.mark.parametrize("library", ["/nowhere/libngspice.so", "libnothing.so"])
 def test_missing_ngspice(cli, monkeypatch, library):
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", library)
