@@ -21,6 +21,7 @@ _FIRST, _SHORTEST, _LONGEST = 8.0, 1.5, 1e5  # cycles in a stride
 _AIM, _STALE, _REFUSED = 0.4, 0.35, 1.0  # a stride's error, as a share of its length
 _GROWTH, _EASED = 3.0, 0.7
 _NEAR = 0.01  # of each quantity's size: what is left for the shots
+_SMOOTH, _BEYOND = 0.1, 0.03  # of a quantity's size: its swing, and a stride that may overshoot
 _MOST_STRIDES, _MOST_SEARCHES, _MOST_STALLS = 40, 7, 4
 
 
@@ -31,6 +32,16 @@ class _Cycle:
     first: State
     last: State
     axes: Coordinates
+
+    def overshoots(self, before: State, foreseen: State) -> bool:
+        """Whether a smooth quantity has come far from `before` and turns back, where it should drift on.
+
+        The start-up may never get there, and a protection that latched there would stay so.
+        """
+        axes, first = self.axes, self.axes.at(self.first)
+        stride, onward, drift = first - axes.at(before), axes.at(foreseen) - first, axes.at(self.last) - first
+        far = axes.nudged & (axes.swing < _SMOOTH * axes.size) & (np.abs(stride) > _BEYOND)
+        return bool((far & (stride * onward > 0) & (stride * drift < 0)).any())
 
 
 @dataclass
@@ -88,7 +99,8 @@ class Approach:
         foreseen = modes.parts(here.first, here.last) * _decay(modes) * gains / self._length
         miss = _size(modes, (modes.parts(there.first, there.last) - foreseen) @ gains)
         stride = _size(modes, modes.axes.at(there.first) - modes.axes.at(here.first))
-        return there, miss / stride if stride else math.inf
+        onward = modes.axes.moved(there.first, foreseen.sum(axis=1).real)
+        return there, miss / stride if stride and not there.overshoots(here.first, onward) else math.inf
 
     @staticmethod
     def _target(modes: SlowModes, here: _Cycle, length: float) -> State:

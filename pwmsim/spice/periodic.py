@@ -25,6 +25,7 @@ _FAR, _MAX_NEAR_MARCHES = 0.1, 2  # a larger residual says little, as the drift 
 _MAX_LINGER, _QUICKLY = 3, 1.6  # periods; and a factor on the residual in one of them
 _NOISE = 3  # times the tolerance: from a smaller residual nothing is learnt of the modes
 _ROUND = 15  # switching cycles that a search for modes and a shot take, roughly
+_STRIDES = 4  # cycles that the fewest strides take, after their search
 
 
 class Unsettled(SimulationError):
@@ -121,7 +122,8 @@ class Settler:
     def _is_far(self, run: Transient, tolerance: float) -> bool:
         """Whether the run is one from switch-on, whose single cycle is far from periodic."""
         fresh = not self._strode and run.state is None and self.rig.cycle == self.rig.period
-        return fresh and self.history.residual > max(_FAR, tolerance)
+        affordable = self.max_periods - self._ran > _ROUND + _STRIDES
+        return fresh and affordable and self.history.residual > max(_FAR, tolerance)
 
     def _approached(self, run: Transient) -> list[State | None]:
         """Return starts for the next run: where strides lead, and where `run` ended."""
