@@ -10,7 +10,9 @@ import argparse
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
+import threading
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -95,12 +97,20 @@ def errors_told() -> Iterator[None]:
     except pwmsim.PwmsimError as error:
         Console(stderr=True, markup=False).print(f"error: {error}")
         raise SystemExit(error.exit_status) from None
+    except KeyboardInterrupt:
+        raise SystemExit(128 + signal.SIGINT) from None
+
+
+def end_with_the_demo() -> None:
+    multiprocessing.parent_process().join()
+    os._exit(1)
 
 
 @errors_told()
 def baselines(out: Path) -> None:
     """Run the two studies with regular PWM, in the time that the design leaves a core idle."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the demo's own process ends this one
+    threading.Thread(target=end_with_the_demo, daemon=True).start()
     os.nice(19)
     for label in (BARE, FILTERED):
         pwmsim.run(studies()[label], out / FOLDERS[label])
@@ -108,19 +118,24 @@ def baselines(out: Path) -> None:
 
 def run_all(out: Path, show: Callable[[str], None]) -> dict[str, pwmsim.Result]:
     """Return the three results. The studies begin with the same runs, which a cache lets them share."""
+    others = multiprocessing.get_context("spawn").Process(target=baselines, args=(out,))
+
+    def watch(text: str) -> None:
+        if status := others.exitcode:
+            raise SystemExit(status if status > 0 else "error: the baselines' process died")
+        show(text)
+
     with tempfile.TemporaryDirectory() as cache:
         os.environ.setdefault("PWMSIM_CACHE", cache)
-        others = multiprocessing.get_context("spawn").Process(target=baselines, args=(out,))
         others.start()
         try:
-            best = pwmsim.run(studies()[DESIGNED], out / FOLDERS[DESIGNED], progress=staged(show))
+            best = pwmsim.run(studies()[DESIGNED], out / FOLDERS[DESIGNED], progress=staged(watch))
             show(f"{BARE}, and {FILTERED}")
             others.join()
         finally:
             others.kill()
             others.join()
-    if others.exitcode:
-        raise SystemExit(others.exitcode if others.exitcode > 0 else "error: the baselines' process died")
+    watch("writing the comparison")
     return {label: pwmsim.load_result(out / FOLDERS[label]) for label in (BARE, FILTERED)} | {DESIGNED: best}
 
 
@@ -129,9 +144,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=HERE.parent / "results" / "demo", help="the folder")
     out, console = parser.parse_args().out, Console(markup=False, highlight=False)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that it cleans up
     with console.status("starting") as status:
         results = run_all(out, status.update)
-        status.update("writing the comparison")
         publish(results, out)
     console.print("", *shown(results))
     folder = out / FOLDERS[DESIGNED]
