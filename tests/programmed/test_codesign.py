@@ -12,7 +12,6 @@ from pwmsim.bench.power import power_findings
 from pwmsim.codesign import loop
 from pwmsim.methods.regular.dither import dithered, triangular_periods
 from pwmsim.pulses import pulse_train, regular
-from pwmsim.spice.worker import kept_warm
 from pwmsim.study.run import design_study, evaluate
 from pwmsim.study.spec import load_study
 
@@ -75,7 +74,6 @@ def test_any_netlist_under_a_mask_with_gaps(own):
     assert pattern.info["figures"]["common_mode_percent"] < 1
 
 
-@kept_warm()
 def test_a_verdict_begun_during_the_design_takes_no_more_runs_and_has_the_full_runs_power(own):
     study = load_study({"pattern": KEYS, "circuit": own, "emi": {"mask": "cispr25-5"}})
     bench = study.bench()
