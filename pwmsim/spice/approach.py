@@ -14,6 +14,7 @@ import numpy as np
 
 from pwmsim.spectrum import Complexes
 from pwmsim.spice.engine import Stalled
+from pwmsim.spice.latches import Jump
 from pwmsim.spice.modes import Coordinates, SlowModes, State
 from pwmsim.spice.shooting import Shooter, axes_of, without_ringing
 
@@ -71,7 +72,9 @@ class Approach:
                     self._length = min(self._length, 2 * np.abs(_gains(modes, self._length)).max()) / _GROWTH
                 else:
                     growth = np.clip(_AIM / max(error, 1e-9), _EASED, _GROWTH)
-                    here, stale, state = there, error > _STALE, there.first
+                    end = Jump(here.axes, here.last, there.first, self._after).safe_end(there.last)
+                    here = there if end is there.first else self._cycle(end)
+                    stale, state = error > _STALE or here is not there, end
                     self._length = min(self._length * growth, _LONGEST)
         return state
 
@@ -87,12 +90,13 @@ class Approach:
 
     def _stride(self, modes: SlowModes, here: _Cycle) -> tuple[_Cycle, float]:
         """Return the cycle at the stride's end, and by what share of the stride it is not as foreseen."""
+        cut = _EASED  # the first stall is often one unlucky start
         while True:
             try:
                 there = self._cycle(self._target(modes, here, self._length))
                 break
-            except Stalled:  # often one unlucky start
-                self._stalls, self._length = self._stalls + 1, self._length * _EASED
+            except Stalled:
+                self._stalls, self._length, cut = self._stalls + 1, self._length * cut, 1 / _GROWTH
                 if self._stalls > _MOST_STALLS:
                     raise
         gains = _gains(modes, self._length)
@@ -107,6 +111,9 @@ class Approach:
         """Return the state a cycle after a stride, in which the fast quantities have followed."""
         move = modes.parts(here.first, here.last) @ (_decay(modes) * _gains(modes, length))
         return modes.axes.moved(here.last, without_ringing(modes, move.real))
+
+    def _after(self, state: State) -> State:
+        return self.shooter.after_cycle(self.shooter.coarse, state)
 
     def _cycle(self, state: State) -> _Cycle:
         run = self.shooter.one_cycle(self.shooter.coarse, state)

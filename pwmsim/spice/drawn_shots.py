@@ -1,6 +1,6 @@
 """Newton's step for a clocked circuit as drawn, whose slow modes would take long to wait for."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +12,7 @@ from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.frames import Frames
 from pwmsim.spice.free_run import Course, Leg
+from pwmsim.spice.latches import Jump
 from pwmsim.spice.modes import Coordinates, SlowModes, State
 from pwmsim.spice.results import Results
 from pwmsim.spice.shooting import reach, without_ringing
@@ -76,8 +77,11 @@ class Shots:
             stride = float(modes.axes.in_swings(move).max())
             if not known or stride < self._stride / 2:
                 self.taken, self._due, self._stride = self.taken + 1, _SPANS * self._span, stride
-                self._modes = modes if excess <= 1 else None
-                return modes.axes.moved(last, move / max(excess, 1))
+                start = target = modes.axes.moved(last, move / max(excess, 1))
+                with suppress(SimulationError):
+                    start = Jump(modes.axes, last, target, self._after(leg, leg.course, end)).safe_end()
+                self._modes = modes if excess <= 1 and start is target else None
+                return start
         self._patience *= 2
         self._due = len(frames) + self._patience // 2
         return None if known else last
@@ -113,12 +117,15 @@ class Shots:
         drift = axes.at(base) - axes.at(before or base)
         change = axes.in_swings(drift)
         likely = change - change.max() / 30 if before else axes.nudged * (0.5 - axes.swing / axes.size)
-        step = max(leg.step, self.frame / self.cycles / _SEARCH_STEPS)
         for course in (leg.course, replace(leg.course, bare=not leg.course.bare)):
             with suppress(SimulationError):
-                after = partial(self._after_span, course, end, step)
+                after = self._after(leg, course, end)
                 return SlowModes.find(axes, base, after(base), likely, np.copysign(_NUDGE, drift), after)
         return None
+
+    def _after(self, leg: Leg, course: Course, start: float) -> Callable[[State], State]:
+        step = max(leg.step, self.frame / self.cycles / _SEARCH_STEPS)
+        return partial(self._after_span, course, start, step)
 
     def _after_span(self, course: Course, start: float, step: float, state: State) -> State:
         self.progress("ngspice, finding the slow modes", None)

@@ -1,5 +1,6 @@
 """Newton's step towards a periodic state, along the slow modes of one switching cycle."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pwmsim.spectrum import Floats
 from pwmsim.spice.engine import Stalled
+from pwmsim.spice.latches import Jump
 from pwmsim.spice.modes import SLOW, Coordinates, SlowModes, State
 from pwmsim.spice.results import Results
 from pwmsim.spice.shots import Bracket, Drift, Shot, end_of
@@ -14,6 +16,7 @@ from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _NUDGES = (2e-3, 5e-2)  # of each voltage or current
+_SHARES = (1, 0.5, 0.2)  # of a shot
 _GROWING = 1.002  # what a cycle leaves, at least, of a mode that builds up
 _HORIZON = 4e8  # switching cycles to skip; far more would hide an endless drift in rounding
 _MAX_KEYS = 3000
@@ -69,14 +72,23 @@ class Shooter:
                 return [last]
             move = self._aim(modes, drift)
             if close or periods == 1:
-                lost = modes.parts(self._after_cycle(run.step, begin), end)
+                lost = modes.parts(self.after_cycle(run.step, begin), end)
                 move = move + without_ringing(
                     modes, (lost @ ((np.abs(modes.decay) < SLOW) / modes.decay)).real
                 )
         except Stalled:
             return [last]
-        self.hit = True
-        return [*(modes.axes.moved(last, share * move) for share in (1, 0.5, 0.2)), last]
+        return [*self._short_of_latches(modes.axes, last, move, run.step), last]
+
+    def _short_of_latches(self, axes: Coordinates, last: State, move: Floats, step: float) -> list[State]:
+        """Return the end of a `move` from `last`, and those of parts of it in case ngspice stalls there."""
+        targets = [axes.moved(last, share * move) for share in _SHARES]
+        for first, target in enumerate(targets):
+            with suppress(Stalled):
+                end = Jump(axes, last, target, partial(self.after_cycle, step)).safe_end()
+                self.hit = end is target and not first
+                return targets[first:] if end is target else [end]
+        return []
 
     def _learnt(self, drift: Drift) -> SlowModes | None:
         """Return the modes, corrected by what the last shot did."""
@@ -211,7 +223,7 @@ class Shooter:
     ) -> SlowModes | None:
         if not axes.nudged.any():
             return None
-        after = partial(self._after_cycle, self.coarse)
+        after = partial(self.after_cycle, self.coarse)
         modes = SlowModes.find(axes, base, end or after(base), likely, nudges, after)
         return modes and replace(modes, seconds=self.rig.cycle * self.rig.tick)
 
@@ -223,7 +235,8 @@ class Shooter:
         self.periods += rig.cycle / rig.period
         return run
 
-    def _after_cycle(self, step: float, state: State) -> State:
+    def after_cycle(self, step: float, state: State) -> State:
+        """Return the state that one switching cycle leads to."""
         return self.one_cycle(step, state).state_at(self.rig.cycle)
 
 
