@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
@@ -56,23 +55,18 @@ class Jump:
         """Return what stays at `base` of the flips in a cycle's `change`, where a latch holds them.
 
         A comparator falls back, and a large capacitor stays wherever it is put. A latch does neither.
+        If ngspice stalls in telling them apart, it counts as a latch.
         """
         flips = change * (np.abs(change) > np.maximum(_SUDDEN, self.axes.swing / self.axes.size / _QUIET))
-        stays = self._left(flips)
-        stays *= _keeps(stays, flips, _HELD)
-        return stays * _keeps(self._left(_PULLED * stays), stays, _RESTORED)
-
-    def _left(self, offset: Floats) -> Floats:
-        """Return what a cycle leaves of an `offset` from `base`."""
-        drift = self._drift(self.axes.moved(self.base, offset)) if offset.any() else None
-        return np.zeros(offset.size) if drift is None else offset + drift
+        for put, least in ((1, _HELD), (_PULLED, _RESTORED)):
+            if not flips.any() or (drift := self._drift(self.axes.moved(self.base, put * flips))) is None:
+                break
+            left = put * flips + drift
+            flips = left * (left * flips > least * flips**2)
+        return flips
 
     def _drift(self, state: State) -> Floats | None:
         try:
             return self.axes.at(self.after(state)) - self.axes.at(state)
         except SimulationError:
             return None
-
-
-def _keeps(left: Floats, whole: Floats, share: float) -> NDArray[np.bool_]:
-    return left * whole > share * whole**2

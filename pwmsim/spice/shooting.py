@@ -16,7 +16,7 @@ from pwmsim.spice.transient import Rig, Transient
 from pwmsim.workers.process import Progress
 
 _NUDGES = (2e-3, 5e-2)  # of each voltage or current
-_SHARES = (1, 0.5, 0.2)  # of a shot
+_SHARES = (1, 0.5, 0.2, 0.05)  # of a shot
 _GROWING = 1.002  # what a cycle leaves, at least, of a mode that builds up
 _HORIZON = 4e8  # switching cycles to skip; far more would hide an endless drift in rounding
 _MAX_KEYS = 3000
