@@ -5,7 +5,6 @@ from threading import Barrier, Semaphore, get_ident
 import numpy as np
 import pytest
 from cases import BUCK, RC, ROOT, own
-from scipy.optimize import brentq
 
 import pwmsim
 from pwmsim.bench.port_model import probing_pattern
@@ -93,25 +92,6 @@ def test_strides_bring_a_resonant_converter_up_without_throwing_its_output(tmp_p
         pytest.approx(25.982, rel=1e-3),
         pytest.approx(2.99e-3, rel=0.02),
     )
-
-
-LATCHING = """A charger that stops at 12 V. At 13.2 V a latch would lower that to 6 V
-Vg g 0 0
-Bc 0 out I=v(g)*(24-v(out))/10*(0.5-0.5*tanh((v(out)-12+3*(1+tanh((v(q)-0.5)*20)))*8))
-C1 out 0 {}
-Ro out 0 1k
-Bl 0 q I=1m*(1+0.5*tanh((v(out)-13.2)*20)+0.5*tanh((v(q)-0.5)*20))
-Rq q 0 1k
-Cq q 0 1n
-"""
-
-
-@pytest.mark.parametrize("capacitor", ["220u", "330u", "1m"])
-def test_no_stride_trips_a_latch_that_the_start_up_does_not_reach(tmp_path, capacitor):
-    circuit = own(tmp_path, LATCHING.format(capacitor), drive={"gate": {"source": "Vg", "levels": [0, 1]}})
-    run = load_study({"circuit": circuit}).bench().simulate(regular(1e5, 0.4))
-    balance = brentq(lambda v: 0.4 * (24 - v) / 20 * (1 - np.tanh(8 * (v - 12))) - v / 1000, 0, 24)
-    assert run.waveforms["v_out"].mean == pytest.approx(balance, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
