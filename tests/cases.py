@@ -1,5 +1,6 @@
 """Studies and netlists that several test files share."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -50,3 +51,17 @@ def detail_of(result, name):
     """Return the sentence of a check, or why it was not made."""
     entries = [*result.summary["checks"], *result.summary["not_checked"]]
     return next(entry.get("detail") or entry["why"] for entry in entries if entry["name"] == name)
+
+
+def interrupted(work, seconds):
+    """Repeat `work` until a Ctrl-C after `seconds` of CPU time, and return the type of what it raised."""
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+        while signal.getitimer(signal.ITIMER_VIRTUAL)[0]:
+            work()
+    except (KeyboardInterrupt, SystemError) as error:
+        return type(error)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)

@@ -159,7 +159,7 @@ def _move(choice: NDArray, stock: Stock, moves: Moves) -> None:
 
 @njit(cache=True)
 def anneal(
-    start: NDArray,
+    best: NDArray,
     stock: Stock,
     rows: Rows,
     moves: Moves,
@@ -167,15 +167,15 @@ def anneal(
     steps: int,
     cool: float,
     seed: int,
-) -> tuple[NDArray, float]:
-    """Return the candidate of least excess that was met, of those the smallest; and that excess in dB.
+) -> float:
+    """Move `best` to the candidate of least excess met, of those the smallest; return that excess in dB.
 
     The schedule is run from the share `cool` of its way. A candidate is read only until it is certain
     that it will be rejected.
     """
     np.random.seed(seed)
     order = np.arange(len(rows.sources))
-    now, trial, best = start.copy(), start.copy(), start.copy()
+    now, trial = best.copy(), best.copy()
     volume = best_volume = stock.volume[now].sum() + 1e-3
     over = best_over = excess(now, stock, rows, weights, np.inf, order)
     for step in range(steps):
@@ -197,4 +197,4 @@ def anneal(
         now[:], volume, over = trial, size, found
         if over < best_over or (over == best_over and volume < best_volume):
             best[:], best_volume, best_over = now, volume, over
-    return best, best_over
+    return best_over  # with an array in a returned tuple, numba turns Ctrl-C into a SystemError

@@ -120,9 +120,11 @@ def _if_it_does(problem: Problem, candidate: Filter | None) -> Integers | None:
 def _anneal(problem: Problem, moves: Moves, weights: Floats) -> Callable[..., tuple[Integers, float]]:
     from pwmsim.filters.kernel import anneal
 
-    return lambda start, steps, cool, seed: anneal(
-        start, problem.stock, problem.rows, moves, weights, steps, cool, seed
-    )
+    def run(start: Integers, steps: int, cool: float, seed: int) -> tuple[Integers, float]:
+        best = start.copy()
+        return best, anneal(best, problem.stock, problem.rows, moves, weights, steps, cool, seed)
+
+    return run
 
 
 def _least(problem: Problem, best: Integers | None, weights: Floats, runs: int) -> Integers | None:

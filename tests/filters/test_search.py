@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from cases import interrupted
 
 from pwmsim.bench.terminals import MODES, Noise, Supply, Terminals
 from pwmsim.circuit.network import Network, Part
@@ -17,7 +18,7 @@ from pwmsim.filters.limits import FilterOptions
 from pwmsim.filters.own_filter import read_filter
 from pwmsim.filters.parts import Component, available
 from pwmsim.filters.problem import Problem
-from pwmsim.filters.search import NoFilter, limit_checks, search_filter
+from pwmsim.filters.search import NoFilter, _anneal, limit_checks, search_filter
 from pwmsim.filters.tables import IMPEDANCE, RESONANCE
 from pwmsim.filters.textbook import corner_for, partner
 from pwmsim.filters.unheard import with_unheard
@@ -212,3 +213,10 @@ def test_the_list_of_parts_gives_the_voltage_and_keeps_text_as_text():
         ladder.volume_cm3
     )
     assert ",'=1 .end," in parts_text(items) and netlist_text(ladder).count("\n.end") == 1
+
+
+def test_ctrl_c_in_the_compiled_search_stays_an_interrupt():
+    problem = Problem([converter()], FilterOptions(), 6)
+    anneal = _anneal(problem, problem.moves(), np.ones(5))
+    anneal(problem.none, 1, 0.0, 0)
+    assert interrupted(lambda: anneal(problem.none, 20_000, 0.0, 0), 0.02) is KeyboardInterrupt

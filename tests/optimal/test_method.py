@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cases import interrupted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -228,3 +229,8 @@ def test_bad_keys(keys, message):
 def test_keys_that_do_not_fit_the_circuit(keys, message):
     with pytest.raises(InputError, match=message):
         pwmsim.design(study(angles=5, **keys))
+
+
+def test_ctrl_c_in_the_compiled_solver_stays_an_interrupt():
+    design()
+    assert {interrupted(lambda: design(angles=14), 0.03 * k) for k in range(1, 7)} == {KeyboardInterrupt}

@@ -285,18 +285,20 @@ def _update(x: Floats, levels: Floats, model: Model, duals: Duals) -> float:
 
 
 @njit(cache=True)
-def minimize(x: Floats, levels: Floats, model: Model, cutoff: float) -> tuple[float, float, Floats]:
-    """Move `x` to a local optimum; return its cost, its violation and the multipliers of the discs.
+def minimize(
+    x: Floats, levels: Floats, model: Model, cutoff: float, multipliers: Floats
+) -> tuple[float, float]:
+    """Move `x` to a local optimum and the discs' `multipliers` from zero; return its cost and violation.
 
     The violation is at most `FEASIBLE` only at a converged point. The cost is infinite where the
     solver gave up because it could no longer end below `cutoff`.
     """
-    duals = (np.zeros((len(model[2]) + 1, 2)), np.zeros(len(model[3])))
+    duals = (multipliers, np.zeros(len(model[3])))
     weight, violation = _FIRST_WEIGHT, math.inf
     for round_ in range(_ROUNDS):
         merit, arrived = _descend(x, levels, model, duals, weight)
         if round_ == 0 and merit > cutoff:  # a relaxation: meeting the constraints only costs more
-            return math.inf, math.inf, duals[0]
+            return math.inf, math.inf
         before, violation = violation, _update(x, levels, model, duals)
         if not arrived:
             violation = max(violation, 2 * FEASIBLE)
@@ -309,7 +311,7 @@ def minimize(x: Floats, levels: Floats, model: Model, cutoff: float) -> tuple[fl
             weight *= 10
             _rescale(duals, 0.1)
     _rescale(duals, weight)
-    return _power(x, levels, model[0], model[1]), violation, duals[0]
+    return _power(x, levels, model[0], model[1]), violation
 
 
 @njit(cache=True)

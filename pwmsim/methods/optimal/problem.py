@@ -147,7 +147,8 @@ class Problem:
         if constraints is None:
             constraints = _pulse_constraints(leg.angles.size, leg.quarter, self.levels, self.gap)
         model = (self.distortion.table, leg.quarter, self._discs, constraints, *self._band)
-        cost, violation, multipliers = minimize(leg.angles, leg.levels, model, cutoff)
+        multipliers = np.zeros((len(self._discs) + 1, 2))  # numba garbles Ctrl-C if it returns them
+        cost, violation = minimize(leg.angles, leg.levels, model, cutoff, multipliers)
         return Optimum(leg, cost, 0.0 if violation <= FEASIBLE else violation, multipliers)
 
     def sensitivity(self, optimum: Optimum, places: Floats) -> Floats:
