@@ -38,32 +38,44 @@ class Jump:
         far = np.abs(move) * (axes.nudged & (axes.swing < _SMOOTH * axes.size))
         if far.max() < 2 * _FINE:
             return self.target
-        held = self._held(axes.at(reached or self.after(self.target)) - axes.at(self.target))
-        if not held.any():
-            return self.target
-        lead, before, past, onward = int(far.argmax()), 0.0, 1.0, True
-        while (past - before) * far[lead] > _FINE:
+        change = axes.at(reached or self.after(self.target)) - axes.at(self.target)
+        flips = change * (np.abs(change) > np.maximum(_SUDDEN, axes.swing / axes.size / _QUIET))
+        while flips.any():
+            before, past, drift, first = self._threshold(move, flips, _FINE / far.max())
+            if self._holds(axes.moved(self.base, before * move), drift, first):
+                onward = drift is not None and (drift * move > 0)[far > 2 * _FINE].all()
+                return axes.moved(self.base, (past if onward else before) * move) if before else self.target
+            flips = flips - first
+        return self.target
+
+    def _threshold(
+        self, move: Floats, flips: Floats, width: float
+    ) -> tuple[float, float, Floats | None, Floats]:
+        """Return the shares of `move` around the first of `flips`, the drift before them, and those flips."""
+        before, past, calm, first = 0.0, 1.0, None, flips
+        while past - before > width:
             share = (before + past) / 2
-            drift = self._drift(axes.moved(self.base, share * move))
-            if drift is None or (drift[held != 0] / held[held != 0] > 0.5).any():
-                past = share
+            drift = self._drift(self.axes.moved(self.base, share * move))
+            flipped = flips if drift is None else flips * (drift * flips > flips**2 / 2)
+            if flipped.any():
+                past, first = share, flipped
             else:
-                before, onward = share, bool(drift[lead] * move[lead] > 0)
-        return axes.moved(self.base, (past if onward else before) * move) if before else self.target
+                before, calm = share, drift
+        return before, past, calm, first
 
-    def _held(self, change: Floats) -> Floats:
-        """Return what stays at `base` of the flips in a cycle's `change`, where a latch holds them.
+    def _holds(self, state: State, calm: Floats | None, flips: Floats) -> bool:
+        """Tell whether `flips` hold themselves at `state`, from which a cycle drifts by `calm` without them.
 
-        A comparator falls back, and a large capacitor stays wherever it is put. A latch does neither.
-        If ngspice stalls in telling them apart, it counts as a latch.
+        A plain comparator falls back, and a large capacitor stays wherever it is put. A latch does neither,
+        and nor does a comparator with hysteresis. If ngspice stalls in telling, it counts as a latch.
         """
-        flips = change * (np.abs(change) > np.maximum(_SUDDEN, self.axes.swing / self.axes.size / _QUIET))
+        rest = np.zeros(flips.size) if calm is None else calm * (flips != 0)
         for put, least in ((1, _HELD), (_PULLED, _RESTORED)):
-            if not flips.any() or (drift := self._drift(self.axes.moved(self.base, put * flips))) is None:
+            if not flips.any() or (drift := self._drift(self.axes.moved(state, rest + put * flips))) is None:
                 break
             left = put * flips + drift
             flips = left * (left * flips > least * flips**2)
-        return flips
+        return bool(flips.any())
 
     def _drift(self, state: State) -> Floats | None:
         try:

@@ -4,12 +4,15 @@ It takes over where one cycle's modes do not hold for the others, as in a resona
 pattern. Finding them again would then only find those of another odd cycle.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pwmsim.spectrum import Floats
+from pwmsim.spice.engine import Stalled
+from pwmsim.spice.latches import Jump
 from pwmsim.spice.modes import State
 from pwmsim.spice.shooting import axes_of
 from pwmsim.spice.transient import Transient
@@ -60,12 +63,18 @@ class Mixer:
         misses = len(seen) - 1 - int(np.argmin(seen))
         return len(self._periods) > 1 and len(seen) <= _MOST_SHOTS and misses < _MOST_MISSES
 
-    def starts(self, run: Transient, residual: float) -> list[State]:
-        """Return starts for the next run, for use in turn if ngspice stalls: the last is `run`'s own end."""
+    def starts(self, run: Transient, residual: float, after: Callable[[State], State]) -> list[State]:
+        """Return starts for the next run, for use in turn if ngspice stalls: the last is `run`'s own end.
+
+        `after` runs one switching cycle.
+        """
         self._residuals.append(residual)
         axes, (*earlier, last) = axes_of(run), self._periods
         swings = axes.in_swings(np.ones(axes.size.size))
         *others, change = (swings * (axes.at(p.last) - axes.at(p.first)) for p in self._periods)
         move = cancelling_shares(change, others) @ [axes.at(p.end) - axes.at(last.end) for p in earlier]
         longest, length = _REACH * np.abs(change).max(), axes.in_swings(move).max()
-        return [axes.moved(last.end, move * (longest / length if length > longest else 1)), last.end]
+        start = axes.moved(last.end, move * (longest / length if length > longest else 1))
+        with suppress(Stalled):
+            start = Jump(axes, last.end, start, after).safe_end()
+        return [start, last.end]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from pwmsim.errors import SimulationError
 from pwmsim.spice.approach import Approach
@@ -86,7 +87,8 @@ class Settler:
             self._wait_out_restart(run, aim, tolerance)
             slow = self.history.residual > before / 2
             if not patient and self._mixes(slow, tolerance):
-                before, starts = self.history.residual, self._mixer.starts(run, self.history.residual)
+                before = self.history.residual
+                starts = self._mixer.starts(run, before, partial(self.shooter.after_cycle, run.step))
                 self.shooter.missed()
                 continue
             stuck = slow and not self._marching(run, tolerance)

@@ -78,14 +78,15 @@ class Shooter:
                 )
         except Stalled:
             return [last]
-        return [*self._short_of_latches(modes.axes, last, move, run.step), last]
+        targets = [modes.axes.moved(last, share * move) for share in _SHARES]
+        return [*self._short_of_latches(run, targets), last]
 
-    def _short_of_latches(self, axes: Coordinates, last: State, move: Floats, step: float) -> list[State]:
-        """Return the end of a `move` from `last`, and those of parts of it in case ngspice stalls there."""
-        targets = [axes.moved(last, share * move) for share in _SHARES]
+    def _short_of_latches(self, run: Transient, targets: list[State]) -> list[State]:
+        """Return where a shot from `run`'s end may go. Later `targets` serve if ngspice stalls."""
+        axes, last = axes_of(run), end_of(run)  # the modes' own axes may be those of a much earlier state
         for first, target in enumerate(targets):
             with suppress(Stalled):
-                end = Jump(axes, last, target, partial(self.after_cycle, step)).safe_end()
+                end = Jump(axes, last, target, partial(self.after_cycle, run.step)).safe_end()
                 self.hit = end is target and not first
                 return targets[first:] if end is target else [end]
         return []

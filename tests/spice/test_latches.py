@@ -10,12 +10,9 @@ from pwmsim.bench.port_model import probing_pattern
 from pwmsim.pulses import regular
 from pwmsim.study.spec import load_study
 
-OUTPUT = """C1 out 0 {capacitor}
-Ro out 0 1k
-Bl 0 q I=1m*(1+0.5*tanh((v(out)-{threshold})*20)+0.5*tanh((v(q)-0.5)*20))
-Rq q 0 1k
-Cq q 0 1n
-"""
+OUTPUT = "C1 out 0 {capacitor}\nRo out 0 1k\nRq q 0 1k\nCq q 0 1n\n"
+LATCH = "Bl 0 q I=1m*(1+0.5*tanh((v(out)-{threshold})*20)+0.5*tanh((v(q)-0.5)*20))\n"
+HYSTERESIS = "Bl 0 q I=1m*(0.5+0.5*tanh(20*(v(out)-{threshold}+1.6*v(q))))\n"
 LOWERED = """A charger that stops at 12 V, which its latch lowers to 6 V
 Vg g 0 0
 Bc 0 out I=v(g)*(24-v(out))/10*(0.5-0.5*tanh((v(out)-12+3*(1+tanh((v(q)-0.5)*20)))*8))
@@ -33,11 +30,14 @@ Rs sw 0 2k
 D1 sw out DD
 .model DD D(Is=1n Rs=20m)
 {LEDS}"""
+SLOW_RAIL = "Bx 0 x I=v(g)*(5-v(x))/10k\nCx x 0 1u\nRx x 0 1Meg\nBy out 0 I=v(x)/1Meg\n"
+POWER_GOOD = "Bp 0 p I=1m*(0.5+0.5*tanh(50*(v(out)-11.9)))\nRp p 0 1k\nCp p 0 1n\nBy out 0 I=v(p)/1Meg\n"
+CLAMPED = brentq(lambda v: 0.04 * (24 - v) - v / 1000 - np.logaddexp(0, 20 * (v - 12)) / 2, 0, 24)
 REGULAR, SPREAD = regular(1e5, 0.4), probing_pattern(4, 1e5, 0.4, 1)
 
 
-def output(tmp_path, stage, capacitor, threshold, pattern=REGULAR, **settings):
-    text = stage + OUTPUT.format(capacitor=capacitor, threshold=threshold)
+def output(tmp_path, stage, capacitor, threshold, pattern=REGULAR, guard=LATCH, **settings):
+    text = stage + (OUTPUT + guard).format(capacitor=capacitor, threshold=threshold)
     circuit = own(tmp_path, text, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
     bench = load_study({"circuit": circuit}).bench().with_settings(**settings)
     return bench.simulate(pattern).waveforms["v_out"].mean
@@ -52,8 +52,21 @@ def test_a_latch_that_would_lower_the_output_is_not_tripped(tmp_path, capacitor)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_latch_that_would_shed_the_load_is_not_tripped(tmp_path, seed):
     capacitor = 10 ** np.random.default_rng(seed).uniform(-4, -1.5)
-    balance = brentq(lambda v: 0.04 * (24 - v) - v / 1000 - np.logaddexp(0, 20 * (v - 12)) / 2, 0, 24)
-    assert output(tmp_path, SHED, capacitor, 12.3) == pytest.approx(balance, rel=1e-3)
+    assert output(tmp_path, SHED, capacitor, 12.3) == pytest.approx(CLAMPED, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "stage, capacitor, threshold, pattern, guard",
+    [
+        pytest.param(SHED, "100u", 12.6, SPREAD, LATCH, id="by mixing"),
+        pytest.param(SHED, "150u", 12.3, SPREAD, LATCH, id="along modes found at switch-on"),
+        pytest.param(SHED + SLOW_RAIL, "1m", 12.6, SPREAD, LATCH, id="while another rail still rises"),
+        pytest.param(SHED + POWER_GOOD, "1m", 12.3, REGULAR, LATCH, id="behind a plain comparator"),
+        pytest.param(SHED, "1m", 12.6, REGULAR, HYSTERESIS, id="with hysteresis"),
+    ],
+)
+def test_no_kind_of_jump_sheds_the_load(tmp_path, stage, capacitor, threshold, pattern, guard):
+    assert output(tmp_path, stage, capacitor, threshold, pattern, guard) == pytest.approx(CLAMPED, rel=1e-3)
 
 
 @pytest.mark.parametrize("pattern", [REGULAR, SPREAD], ids=["regular", "spread"])
@@ -72,5 +85,6 @@ def test_a_boost_ends_where_waiting_does(tmp_path, pattern):
 def test_a_boost_as_drawn_keeps_its_load(tmp_path):
     control = "Vr r 0 PULSE(0 1 0 9.9u 50n 50n 10u)\nBg g 0 V=0.5+0.5*tanh(100*(0.45-v(out)/240-v(r)))"
     netlist = tmp_path / "boost.cir"
-    netlist.write_text(BOOST.replace("Vg g 0 0", control) + OUTPUT.format(capacitor="470u", threshold=12.3))
+    protected = (OUTPUT + LATCH).format(capacitor="470u", threshold=12.3)
+    netlist.write_text(BOOST.replace("Vg g 0 0", control) + protected)
     assert pwmsim.run(netlist).summary["signals"]["v_out"]["mean"] == pytest.approx(12, abs=0.2)
