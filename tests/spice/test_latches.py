@@ -62,7 +62,7 @@ def test_a_latch_that_would_shed_the_load_is_not_tripped(tmp_path, seed):
         pytest.param(SHED, "150u", 12.3, SPREAD, LATCH, id="along modes found at switch-on"),
         pytest.param(SHED + SLOW_RAIL, "1m", 12.6, SPREAD, LATCH, id="while another rail still rises"),
         pytest.param(SHED + POWER_GOOD, "1m", 12.3, REGULAR, LATCH, id="behind a plain comparator"),
-        pytest.param(SHED, "1m", 12.6, REGULAR, HYSTERESIS, id="with hysteresis"),
+        pytest.param(SHED, "1m", 12.6, SPREAD, HYSTERESIS, id="with hysteresis"),
     ],
 )
 def test_no_kind_of_jump_sheds_the_load(tmp_path, stage, capacitor, threshold, pattern, guard):
