@@ -60,14 +60,14 @@ class Shooter:
         the run is `close` to periodic, or if it has only one whole period. With `afresh` the modes are
         found again; else they may `learn` from the last shot.
         """
-        drift, last = Drift.of(run), end_of(run)
+        drift, last, axes = Drift.of(run), end_of(run), axes_of(run)  # the next cycle replaces its samples
         period, cycle = self.rig.period, self.rig.cycle
         periods, rest = divmod(run.now - run.start, period)
         repeated = (periods - (rest < cycle)) * period
         begin, end = run.state_at(repeated), run.state_at(repeated + cycle)
         self.hit, self.modes = False, None if afresh else self._learnt(drift) if learn else self.modes
         try:
-            self.modes = self.modes or self._find(axes_of(run), drift, last)
+            self.modes = self.modes or self._find(axes, drift, last)
             if not (modes := self.modes) or not modes.decay.size:
                 return [last]
             move = self._aim(modes, drift)
@@ -79,14 +79,18 @@ class Shooter:
         except Stalled:
             return [last]
         targets = [modes.axes.moved(last, share * move) for share in _SHARES]
-        return [*self._short_of_latches(run, targets), last]
+        return [*self._short_of_latches(axes, last, targets, run.step), last]
 
-    def _short_of_latches(self, run: Transient, targets: list[State]) -> list[State]:
-        """Return where a shot from `run`'s end may go. Later `targets` serve if ngspice stalls."""
-        axes, last = axes_of(run), end_of(run)  # the modes' own axes may be those of a much earlier state
+    def _short_of_latches(
+        self, axes: Coordinates, last: State, targets: list[State], step: float
+    ) -> list[State]:
+        """Return where a shot from `last` may go. Later `targets` serve if ngspice stalls.
+
+        The `axes` must suit `last`; the modes' own may be those of a much earlier state.
+        """
         for first, target in enumerate(targets):
             with suppress(Stalled):
-                end = Jump(axes, last, target, partial(self.after_cycle, run.step)).safe_end()
+                end = Jump(axes, last, target, partial(self.after_cycle, step)).safe_end()
                 self.hit = end is target and not first
                 return targets[first:] if end is target else [end]
         return []
