@@ -47,6 +47,7 @@ def test_single_phase_lines_match_the_filter(levels):
     assert result.passed
 
 
+@pytest.mark.slow
 def test_dead_time_gives_the_textbook_fifth_and_seventh():
     pattern = {**SPWM, "carrier": 4950, "phases": 3}
     params = {"r": 3, "l": "30 mH", "dead_time": "3 us"}
@@ -97,6 +98,7 @@ def test_a_pure_inductance_starts_in_its_periodic_state():
     )
 
 
+@pytest.mark.slow
 def test_behind_a_lisn_the_bridge_sends_common_mode_current_through_both_lines():
     pattern = {**SVPWM, "fundamental": 2000, "carrier": 18000}
     circuit = {"name": "three-phase-rl", "probes": {"rail": "v(p)"}}

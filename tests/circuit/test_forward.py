@@ -31,6 +31,7 @@ def test_programmed_pwm_lowers_the_largest_line_as_the_paper_does(regular):
     assert largest[0] <= 0.34 * largest[1]
 
 
+@pytest.mark.slow
 def test_the_model_holds_behind_a_lisn():
     check_agreement(
         pwmsim.run({"pattern": REGULAR, "circuit": {"name": "forward"}, "emi": {"mask": "cispr32-b"}})

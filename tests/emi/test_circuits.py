@@ -129,6 +129,7 @@ def test_a_capped_simulation_does_not_pass(regular):
     assert check_emi(capped, **lax, frequency_range=[150e3, 3e6]).passed
 
 
+@pytest.mark.slow
 def test_a_cable_radiates_the_common_mode_current(regular):
     keys = {"mask": "cispr32-b-3m", "cable_length": 1, "frequency_range": [30e6, 35e6]}
     result = pwmsim.simulate(regular.pattern, "forward", keys)

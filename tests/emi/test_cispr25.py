@@ -64,6 +64,7 @@ def test_one_lisn_reads_the_current_times_its_impedance(tmp_path):
     assert result.save(tmp_path / "out").is_file()
 
 
+@pytest.mark.slow
 def test_the_forward_model_holds_behind_one_lisn():
     result = pwmsim.simulate(pwmsim.design(**REGULAR), "forward", LW | {"lisn_count": 1})
     assert {"i_in", "v_out"} <= set(result.summary["agreement"])

@@ -159,7 +159,7 @@ def test_the_t_type_bridge_draws_the_load_power_from_its_supply():
     [
         ({"mask": "ieee519-current", "demand_current": 4}, 60e-3, 4, 7),
         ({"mask": "iec61000-3-2-a", "margin_db": 0.2}, 20e-3, 4, 7),
-        ({"mask": "ieee519-voltage"}, 5e-3, 5, 17),
+        pytest.param({"mask": "ieee519-voltage"}, 5e-3, 5, 17, marks=pytest.mark.slow),
     ],
 )
 def test_a_mask_that_the_free_optimum_fails_is_met_in_ngspice(emi, inductance, current, angles):

@@ -128,6 +128,7 @@ def test_readings_that_the_route_does_not_reach_are_not_checked():
     assert (gap.passed, gap.name) == (None, "readings from 100 kHz to 200 kHz")
 
 
+@pytest.mark.slow
 def test_the_forward_models_miss_at_the_lisns_resonance_is_shown():
     pattern = pwmsim.design(**REGULAR | {"method": "dither", "depth": 0.1, "subperiods": 14})
     result = pwmsim.simulate(pattern, "forward", {"mask": "cispr32-b", "frequency_range": ["150k", "1meg"]})
@@ -149,6 +150,7 @@ def test_a_harmonic_margin_has_its_error_and_its_second_route():
     )
 
 
+@pytest.mark.slow
 def test_an_inverters_readings_are_shown_as_not_checked():
     pattern = pwmsim.design(method="svpwm", fundamental=4000, carrier=36000, amplitude=0.9)
     result = pwmsim.simulate(
