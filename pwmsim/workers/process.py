@@ -10,6 +10,7 @@ import importlib
 import os
 import pickle
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,7 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NU
 _START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(sys.argv[2])"
 _answers: BinaryIO | None = None
 _last_report = 0.0
+_last_stage = ""
 
 
 def no_progress(label: str, fraction: float | None) -> None:
@@ -139,10 +141,11 @@ def in_worker() -> bool:
 
 
 def report(label: str, fraction: float | None) -> None:
-    """Inside a job: tell the caller how far it is, at most ten times a second."""
-    global _last_report
-    if time.monotonic() - _last_report > 0.1:
-        _last_report = time.monotonic()
+    """Inside a job: tell the caller how far it is, at each new stage and else ten times a second."""
+    global _last_report, _last_stage
+    stage = re.sub(r"\d.*", "", label)
+    if stage != _last_stage or time.monotonic() - _last_report > 0.1:
+        _last_report, _last_stage = time.monotonic(), stage
         _send("progress", (label, fraction))
 
 
