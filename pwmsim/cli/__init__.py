@@ -1,6 +1,5 @@
 """The command line. Each command loads the numerical stack only when it runs."""
 
-import signal
 import sys
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 import pwmsim
 from pwmsim.cli import compare, emi, export, info, report, study
 from pwmsim.cli.start import tuned_process
+from pwmsim.cli.stopping import stoppable
 from pwmsim.errors import PwmsimError
 
 app = typer.Typer(
@@ -43,9 +43,8 @@ def _top(
 
 def main() -> None:
     """Run the command line; a user's mistake gets one message and its exit status."""
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        with tuned_process(sys.argv):
+        with stoppable(), tuned_process(sys.argv):
             app(prog_name="pwmsim")
     except PwmsimError as error:
         typer.echo(f"error: {error}", err=True)
