@@ -77,9 +77,8 @@ class Shots:
             stride = float(modes.axes.in_swings(move).max())
             if not known or stride < self._stride / 2:
                 self.taken, self._due, self._stride = self.taken + 1, _SPANS * self._span, stride
-                start = target = modes.axes.moved(last, move / max(excess, 1))
-                with suppress(SimulationError):
-                    start = Jump(modes.axes, last, target, self._after(leg, leg.course, end)).safe_end()
+                target = modes.axes.moved(last, move / max(excess, 1))
+                start = self._short_of_latches(leg, end, modes.axes, last, target)
                 self._modes = modes if excess <= 1 and start is target else None
                 return start
         self._patience *= 2
@@ -117,15 +116,23 @@ class Shots:
         drift = axes.at(base) - axes.at(before or base)
         change = axes.in_swings(drift)
         likely = change - change.max() / 30 if before else axes.nudged * (0.5 - axes.swing / axes.size)
-        for course in (leg.course, replace(leg.course, bare=not leg.course.bare)):
+        for after in self._ways(leg, end):
             with suppress(SimulationError):
-                after = self._after(leg, course, end)
                 return SlowModes.find(axes, base, after(base), likely, np.copysign(_NUDGE, drift), after)
         return None
 
-    def _after(self, leg: Leg, course: Course, start: float) -> Callable[[State], State]:
+    def _short_of_latches(self, leg: Leg, end: float, axes: Coordinates, last: State, target: State) -> State:
+        """Return where a shot may go: nowhere, if ngspice cannot tell whether it trips a latch."""
+        for after in self._ways(leg, end):
+            with suppress(SimulationError):
+                return Jump(axes, last, target, after).safe_end()
+        return last
+
+    def _ways(self, leg: Leg, start: float) -> list[Callable[[State], State]]:
+        """Return two ways to run a span from `start`, for use in turn if ngspice stalls."""
         step = max(leg.step, self.frame / self.cycles / _SEARCH_STEPS)
-        return partial(self._after_span, course, start, step)
+        courses = (leg.course, replace(leg.course, bare=not leg.course.bare))
+        return [partial(self._after_span, course, start, step) for course in courses]
 
     def _after_span(self, course: Course, start: float, step: float, state: State) -> State:
         self.progress("ngspice, finding the slow modes", None)

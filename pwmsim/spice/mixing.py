@@ -76,5 +76,5 @@ class Mixer:
         longest, length = _REACH * np.abs(change).max(), axes.in_swings(move).max()
         start = axes.moved(last.end, move * (longest / length if length > longest else 1))
         with suppress(Stalled):
-            start = Jump(axes, last.end, start, after).safe_end()
-        return [start, last.end]
+            return [Jump(axes, last.end, start, after).safe_end(), last.end]
+        return [last.end]
