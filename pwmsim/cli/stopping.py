@@ -5,12 +5,13 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from types import FrameType
 
 _AGAIN = 0.05  # s, until a signal that could not be heeded is sent again
-_PATIENCE = 3.0  # s, for an import to end
+_PATIENCE = 3.0  # s, for an import or the cleaning up to end
 
 
 class _Stop(SystemExit):
@@ -27,44 +28,68 @@ def _importing(frame: FrameType | None) -> bool:
     return "importlib._bootstrap" in names
 
 
+@dataclass
+class _Signals:
+    """The first signal that came, and when; and whether its stop is under way."""
+
+    main: int
+    usual_hook: Callable[["sys.UnraisableHookArgs"], object]
+    number: int = 0
+    since: float = 0.0
+    raised: bool = False
+    repeat: threading.Timer | None = None
+
+    def heed(self, number: int, frame: FrameType | None) -> None:
+        """Raise the stop, but not at once if that would cut an import or the cleaning up short."""
+        if not self.number:
+            self.number, self.since = number, time.monotonic()
+        if time.monotonic() < self.since + _PATIENCE:
+            if self.raised:
+                return
+            if _importing(frame):
+                self._again()
+                return
+        self.raised = True
+        self.cancel()
+        raise _Stop(128 + self.number)
+
+    def dropped(self, unraisable: "sys.UnraisableHookArgs") -> None:
+        """Repeat a stop that was raised in a finalizer or a callback, where Python drops it."""
+        if isinstance(unraisable.exc_value, _Stop):
+            self._again()
+        else:
+            self.usual_hook(unraisable)
+
+    def cancel(self) -> None:
+        if self.repeat:
+            self.repeat.cancel()
+
+    def _again(self) -> None:
+        self.cancel()
+        repeat = self.repeat = threading.Timer(_AGAIN, self._send)
+        repeat.start()
+
+    def _send(self) -> None:
+        self.raised = False
+        signal.pthread_kill(self.main, self.number)
+
+
 @contextmanager
 def stoppable() -> Iterator[None]:
     """End the block quietly on either signal, and exit with 128 plus its number."""
-    received: dict[int, float] = {}  # each signal, and when it first came
-    repeats: list[threading.Timer] = []
-    usual_hook = sys.unraisablehook
-
-    def again() -> None:
-        repeats.append(threading.Timer(_AGAIN, signal.pthread_kill, (main, next(iter(received)))))
-        repeats[-1].start()
-
-    def stop(number: int, frame: FrameType | None) -> None:
-        since = received.setdefault(number, time.monotonic())
-        for repeat in repeats:  # a second stop would cut the cleaning up short
-            repeat.cancel()
-        if not _importing(frame) or time.monotonic() > since + _PATIENCE:
-            raise _Stop(128 + number)
-        again()
-
-    def dropped(unraisable: "sys.UnraisableHookArgs") -> None:
-        if isinstance(unraisable.exc_value, _Stop):
-            again()
-        else:
-            usual_hook(unraisable)
-
-    main = threading.get_ident()
+    signals = _Signals(threading.get_ident(), sys.unraisablehook)
     heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
     usual = {number: signal.getsignal(number) for number in heeded}
     try:
-        sys.unraisablehook = dropped
+        sys.unraisablehook = signals.dropped
         for number in heeded:
-            signal.signal(number, stop)
+            signal.signal(number, signals.heed)
         yield
     finally:
-        for repeat in repeats:
-            repeat.cancel()
+        if signals.number:  # also if a library has made an error of its own of the stop
+            signals.raised = True  # the handler stays, so that a further signal leaves the exit alone
+            signals.cancel()
+            sys.exit(128 + signals.number)
         for number, handler in usual.items():
             signal.signal(number, handler)
-        sys.unraisablehook = usual_hook
-        if received:  # also if a library has made an error of its own of the stop
-            sys.exit(128 + next(iter(received)))
+        sys.unraisablehook = signals.usual_hook

@@ -26,6 +26,17 @@ def in_a_library_that_wraps_errors():
     except BaseException as error:
         raise ImportError("initialization failed") from error
 
+def twice(*_):
+    try:
+        send()
+    finally:
+        send()
+        print("wholly", end=" ")
+
+def twice_in_callback():
+    kept = weakref.ref(set(), twice)
+    time.sleep(20)
+
 def in_an_import():
     import loading
     time.sleep(20)
@@ -72,6 +83,11 @@ def ending(folder, number, place, before="default_int_handler"):
 )
 def test_a_signal_stops_the_command_quietly(tmp_path, number, status, place):
     assert ending(tmp_path, number, place) == (status, "cleaned up\n", "")
+
+
+@pytest.mark.parametrize("place", ["twice", "twice_in_callback"])
+def test_a_second_signal_leaves_the_cleaning_up_alone(tmp_path, place):
+    assert ending(tmp_path, signal.SIGINT, place) == (130, "wholly cleaned up\n", "")
 
 
 def test_an_import_that_does_not_end_is_broken_off(tmp_path):
