@@ -14,6 +14,7 @@ from pwmsim.circuit.netlist import Netlist
 from pwmsim.circuit.network import PINS
 from pwmsim.circuit.setup import Setup
 from pwmsim.spectrum import Floats
+from pwmsim.spice.hysteresis import HELD, as_held
 from pwmsim.spice.junctions import with_junction_nodes
 
 State = Mapping[str, float]
@@ -129,5 +130,7 @@ def _started(netlist: Netlist, state: State) -> list[str]:
     for index, line in netlist.top_level():
         if line[0] in "lL" and (key := f"i({line.split()[0].lower()})") in state:
             lines[index] += f" ic={state[key]:.15g}"
+        elif line[0] in "sSwW":
+            lines[index] = as_held(line, state)
     kept = [line for line in lines if not line.lower().startswith((".ic", ".nodeset"))]
-    return kept + [f".ic {key}={value:.15g}" for key, value in state.items() if key[0] == "v"]
+    return kept + [f".ic {key}={state[key]:.15g}" for key in state if key[0] == "v" and HELD not in key]

@@ -14,9 +14,10 @@ from pwmsim.errors import SimulationError
 from pwmsim.spectrum import Floats
 from pwmsim.spice.deck import Deck, State
 from pwmsim.spice.engine import Engine
+from pwmsim.spice.hysteresis import HELD
 from pwmsim.spice.pace import check_pace, next_look
 from pwmsim.spice.results import Results
-from pwmsim.spice.transient import MAX_SAMPLES
+from pwmsim.spice.transient import MAX_SAMPLES, load_at
 
 _SENSOR_STEPS = 1000  # time constants of an edge sensor in a step limit
 _USUAL = {"reltol": 1e-3, "abstol": 1e-7}
@@ -72,7 +73,7 @@ class Course:
         must stand out of ``abstol``.
         """
         if state and self.bare:
-            state = {key: value for key, value in state.items() if key in self.stores}
+            state = {key: value for key, value in state.items() if key in self.stores or HELD in key}
         siemens = looseness(self.deck.netlist, "abstol")
         sensors = [
             line
@@ -100,10 +101,7 @@ class Leg:
         self.course, self.start, self.state, self.step, self.kept = course, start, state, step, kept
         self.results, engine = Results(course.engine), course.engine
         saves = [f".save {key}" for key in {key for probe in kept for key in Results.keys(probe)}]
-        engine.load(course.text(start, state, step, MAX_SAMPLES * step, saves))
-        for key, current in (state or {}).items():
-            if key.startswith("i(l."):  # inside a subcircuit, where no netlist line reaches
-                engine.command(f"alter @{key[2:-1]}[ic] = {current:.12g}")
+        load_at(engine, course.text(start, state, step, MAX_SAMPLES * step, saves), state)
         engine.command("stop after 2")  # breakpoints can be set only once the run has begun
         engine.command("run")
 

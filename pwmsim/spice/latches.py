@@ -15,6 +15,7 @@ from pwmsim.spice.modes import Coordinates, State
 
 _SMOOTH, _FINE = 0.1, 0.005  # of a quantity's size: its swing, and how closely a threshold is found
 _SUDDEN, _QUIET = 0.2, 0.1  # a flip, of the quantity's size; and its swing before, of that flip
+_LOGIC = 1.0  # V: the most that a voltage near zero counts as in size, however high the rails are
 _HELD = 0.25  # of a flip: what stays of it once its cause is gone
 _PULLED, _RESTORED = 0.8, 0.85  # of what stays: where a latch is put, and where it is back a cycle later
 
@@ -38,8 +39,10 @@ class Jump:
         far = np.abs(move) * (axes.nudged & (axes.swing < _SMOOTH * axes.size))
         if far.max() < 2 * _FINE:
             return self.target
-        change = axes.at(reached or self.after(self.target)) - axes.at(self.target)
-        flips = change * (np.abs(change) > np.maximum(_SUDDEN, axes.swing / axes.size / _QUIET))
+        start, end = axes.at(self.target), axes.at(reached or self.after(self.target))
+        size = np.where(axes.volts, np.maximum(np.abs(start), _LOGIC / axes.size).clip(max=1), 1)
+        least = np.maximum(_SUDDEN * size, axes.swing / axes.size / _QUIET)
+        flips = (end - start) * (np.abs(end - start) > least)
         while flips.any():
             before, past, drift, first = self._threshold(move, flips, _FINE / far.max())
             if self._holds(axes.moved(self.base, before * move), drift, first):

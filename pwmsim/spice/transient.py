@@ -17,6 +17,7 @@ from pwmsim.spectrum import Floats
 from pwmsim.spice.deck import Deck, State, pwl
 from pwmsim.spice.engine import Engine
 from pwmsim.spice.gates import Gate
+from pwmsim.spice.hysteresis import HELD, inner_starts, with_twins
 from pwmsim.spice.pace import check_pace, next_look
 from pwmsim.spice.results import Results
 
@@ -91,6 +92,16 @@ class Rig:
         return [f".options minbreak={self.tick / 10:.3g} {self.options}", tran]
 
 
+def load_at(engine: Engine, text: str, state: State | None) -> None:
+    """Load a netlist that starts from `state`, and set what no line reaches inside its subcircuits."""
+    engine.load(with_twins(text))
+    for key, current in (state or {}).items():
+        if key.startswith("i(l."):
+            engine.command(f"alter @{key[2:-1]}[ic] = {current:.12g}")
+    for command in inner_starts(state or {}):
+        engine.command(command)
+
+
 class Transient:
     """A run up to tick `last`, from `state` or else the DC operating point with every switch off."""
 
@@ -107,13 +118,9 @@ class Transient:
         seconds = min((last - start) * rig.tick, MAX_SAMPLES * step) + 10 * step
         statements = rig.analysis(step, seconds, state is not None)
         if not rig.saves_all(step):
-            statements += [
-                f".save {key}" for key in {key for probe in rig.watched for key in Results.keys(probe)}
-            ]
-        rig.engine.load(rig.deck.text(values, statements, state))
-        for key, current in (state or {}).items():
-            if key.startswith("i(l."):  # inside a subcircuit, where no netlist line reaches
-                rig.engine.command(f"alter @{key[2:-1]}[ic] = {current:.12g}")
+            kept = {key for probe in rig.watched for key in Results.keys(probe)}
+            statements += [f".save {key}" for key in kept | {key for key in state or () if HELD in key}]
+        load_at(rig.engine, rig.deck.text(values, statements, state), state)
         self._refill(start)
         rig.engine.command("stop after 2")  # breakpoints can be set only once the run has begun
         rig.engine.command("run")

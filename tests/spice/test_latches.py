@@ -13,6 +13,7 @@ from pwmsim.study.spec import load_study
 OUTPUT = "C1 out 0 {capacitor}\nRo out 0 1k\nRq q 0 1k\nCq q 0 1n\n"
 LATCH = "Bl 0 q I=1m*(1+0.5*tanh((v(out)-{threshold})*20)+0.5*tanh((v(q)-0.5)*20))\n"
 HYSTERESIS = "Bl 0 q I=1m*(0.5+0.5*tanh(20*(v(out)-{threshold}+1.6*v(q))))\n"
+SWITCH = "Vl l 0 1\nSl l q out 0 H\n.model H SW(Ron=10 Roff=1G Vt={{{threshold}-1.6}} Vh=1.6)\n"
 LOWERED = """A charger that stops at 12 V, which its latch lowers to 6 V
 Vg g 0 0
 Bc 0 out I=v(g)*(24-v(out))/10*(0.5-0.5*tanh((v(out)-12+3*(1+tanh((v(q)-0.5)*20)))*8))
@@ -63,10 +64,20 @@ def test_a_latch_that_would_shed_the_load_is_not_tripped(tmp_path, seed):
         pytest.param(SHED + SLOW_RAIL, "1m", 12.6, SPREAD, LATCH, id="while another rail still rises"),
         pytest.param(SHED + POWER_GOOD, "1m", 12.3, REGULAR, LATCH, id="behind a plain comparator"),
         pytest.param(SHED, "1m", 12.6, SPREAD, HYSTERESIS, id="with hysteresis"),
+        pytest.param(SHED, "100u", 13.2, REGULAR, SWITCH, id="with a switch's hysteresis"),
     ],
 )
 def test_no_kind_of_jump_sheds_the_load(tmp_path, stage, capacitor, threshold, pattern, guard):
     assert output(tmp_path, stage, capacitor, threshold, pattern, guard) == pytest.approx(CLAMPED, rel=1e-3)
+
+
+def test_a_latch_of_one_volt_is_seen_beside_a_high_rail(tmp_path):
+    stage = (
+        SHED.replace("24-", "800-").replace("0.5*ln", "50/3*ln").replace("(v(out)-12)", "(v(out)*0.03-12)")
+    )
+    guard = LATCH.replace("{threshold})*20", "{threshold})*0.6")
+    pattern = pwmsim.design(method="dither", frequency=1e5, duty=0.4, depth=0.1, subperiods=8)
+    assert output(tmp_path, stage, "100u", 432, pattern, guard) == pytest.approx(CLAMPED / 0.03, rel=1e-3)
 
 
 @pytest.mark.parametrize("pattern", [REGULAR, SPREAD], ids=["regular", "spread"])
@@ -82,9 +93,10 @@ def test_a_boost_ends_where_waiting_does(tmp_path, pattern):
 
 
 @pytest.mark.slow
-def test_a_boost_as_drawn_keeps_its_load(tmp_path):
+@pytest.mark.parametrize("guard, threshold", [(LATCH, 12.3), (SWITCH, 13.2)], ids=["latch", "switch"])
+def test_a_boost_as_drawn_keeps_its_load(tmp_path, guard, threshold):
     control = "Vr r 0 PULSE(0 1 0 9.9u 50n 50n 10u)\nBg g 0 V=0.5+0.5*tanh(100*(0.45-v(out)/240-v(r)))"
     netlist = tmp_path / "boost.cir"
-    protected = (OUTPUT + LATCH).format(capacitor="470u", threshold=12.3)
+    protected = (OUTPUT + guard).format(capacitor="470u", threshold=threshold)
     netlist.write_text(BOOST.replace("Vg g 0 0", control) + protected)
     assert pwmsim.run(netlist).summary["signals"]["v_out"]["mean"] == pytest.approx(12, abs=0.2)

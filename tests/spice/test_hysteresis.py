@@ -1,0 +1,60 @@
+"""A switch that rests inside its band of hysteresis stays as it stood when the run restarts."""
+
+import re
+
+import pytest
+from cases import own
+
+import pwmsim
+from pwmsim.bench.port_model import probing_pattern
+from pwmsim.pulses import regular
+from pwmsim.study.spec import load_study
+
+CHARGER = "A charger whose load comes on at 10 V and off at 5 V\nVg g 0 0\nBc 0 out I=v(g)*(24-v(out))/10\n"
+OUTPUT = "C1 out 0 1m\nRo out 0 1k\nRl ld 0 12\n"
+BY_VOLTAGE = "Sl out ld out 0 H\n.model H SW(Ron=1m Roff=1G Vt=7.5 Vh=2.5)\n"
+BY_CURRENT = "Rm out m 1Meg\nVm m 0 0\nWl out ld Vm H OFF\n.model H CSW(Ron=1m Roff=1G It=7.5u Ih=2.5u)\n"
+NESTED = """.subckt lockout a b band=1
+S1 a b a 0 H
+.model H SW(Ron=1m Roff=1G Vt=7.5 Vh={band})
+.ends
+.subckt outer a b
+X1 a b lockout band=2.5
+X2 a 0 lockout band=4
+.ends
+X1 out ld outer
+"""
+LOADED = 24 * 0.04 / (0.04 + 1 / 12 + 1e-3)
+
+
+def settled(tmp_path, text, pattern):
+    circuit = own(tmp_path, text, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
+    return load_study({"circuit": circuit}).bench().simulate(pattern)
+
+
+@pytest.mark.parametrize("pattern", [regular(1e5, 0.4), probing_pattern(4, 1e5, 0.4, 1)])
+@pytest.mark.parametrize("lockout", [BY_VOLTAGE, BY_CURRENT, NESTED], ids=["voltage", "current", "nested"])
+def test_a_lockout_keeps_its_load_on(tmp_path, lockout, pattern):
+    run = settled(tmp_path, CHARGER + OUTPUT + lockout, pattern)
+    assert run.waveforms["v_out"].mean == pytest.approx(LOADED, rel=1e-3) and run.periods < 200
+
+
+def test_the_exported_netlist_starts_the_switch_as_it_stood(tmp_path):
+    netlist = settled(tmp_path, CHARGER + OUTPUT + BY_CURRENT, regular(1e5, 0.4)).netlist.lower()
+    assert re.search(r"^wl out ld vm h on$", netlist, re.MULTILINE) and "pwmsim_held" not in netlist
+
+
+def test_a_lockout_as_drawn(tmp_path):
+    stage = """A buck whose load comes on at 10 V, which its inductor's resistance then pulls down
+Vg g 0 PULSE(0 1 0 10n 10n 4.99u 10u)
+Vin in 0 24
+S1 in sw g 0 HIGH
+S2 sw 0 0 g LOW
+.model HIGH SW(Ron=1m Roff=1G Vt=0.5)
+.model LOW SW(Ron=1m Roff=1G Vt=-0.5)
+L1 sw a 100u
+Rw a out 6
+"""
+    (netlist := tmp_path / "buck.cir").write_text(stage + OUTPUT + BY_VOLTAGE)
+    mean = pwmsim.run(netlist).summary["signals"]["v_out"]["mean"]
+    assert mean == pytest.approx(12 / (1 + 6 / 12 + 6e-3), rel=2e-3)
