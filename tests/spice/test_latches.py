@@ -76,8 +76,7 @@ def test_a_latch_of_one_volt_is_seen_beside_a_high_rail(tmp_path):
         SHED.replace("24-", "800-").replace("0.5*ln", "50/3*ln").replace("(v(out)-12)", "(v(out)*0.03-12)")
     )
     guard = LATCH.replace("{threshold})*20", "{threshold})*0.6")
-    pattern = pwmsim.design(method="dither", frequency=1e5, duty=0.4, depth=0.1, subperiods=8)
-    assert output(tmp_path, stage, "100u", 432, pattern, guard) == pytest.approx(CLAMPED / 0.03, rel=1e-3)
+    assert output(tmp_path, stage, "1m", 432, SPREAD, guard) == pytest.approx(CLAMPED / 0.03, rel=1e-3)
 
 
 @pytest.mark.parametrize("pattern", [REGULAR, SPREAD], ids=["regular", "spread"])
