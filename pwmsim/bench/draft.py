@@ -1,16 +1,18 @@
 """Drafts: runs at longer steps, for a design's rounds and for the points that are not the worst."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from weakref import WeakSet
 
 import numpy as np
+import scipy
 
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import STILL, ripple_of
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.errors import SimulationError
 from pwmsim.pattern import Pattern
+from pwmsim.spectrum import Floats
 from pwmsim.spice.simulation import Simulation
 
 SCALES = (4, 2)
@@ -20,6 +22,7 @@ MEAN_ERROR, RIPPLE_ERROR = 0.0005, 0.01
 _ERROR_DB, _HEARD_DB = 0.25, 18.0
 JUDGED, PROBING, SOURCES = 6e-3, 0.02, 0.05
 """How far a draft settles: one that is judged, one for the edge responses, and one for the noise alone."""
+_NEIGHBOURS = 9  # tunings that share an error, as another duty moves a resonance's lines
 _MOST_PERIODS, _MOST_CYCLES = 20, 400
 _drafts: WeakSet[Simulation] = WeakSet()
 
@@ -99,6 +102,37 @@ def margin_error(bench: Bench, pattern: Pattern, full: Simulation, draft: Simula
     """Return how far the draft's steps may move the worst margin, in dB."""
     assert bench.emi
     return bench.emi.margin(pattern, full, [draft])[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Shortfall:
+    """By how much a draft read too low at each `frequency` (Hz), as `shares` of the limit.
+
+    Longer steps damp and detune a sharp resonance, which may decide at one point and not at another.
+    """
+
+    frequency: Floats
+    shares: Floats
+
+    @classmethod
+    def of(cls, emi: EmissionLimit, full: Simulation, draft: Simulation) -> "Shortfall":
+        """Compare two runs at one point."""
+        (frequency, true), rough = _used(emi, full), _used(emi, draft)
+        short = (true - np.interp(frequency, *rough)).clip(0)
+        return cls(frequency, scipy.ndimage.maximum_filter1d(short, _NEIGHBOURS))
+
+    def margin(self, emi: EmissionLimit, draft: Simulation, times: float) -> float:
+        """Return another draft's worst margin in dB, if it reads so many `times` as much too low."""
+        frequency, used = _used(emi, draft)
+        most = (used + times * np.interp(frequency, self.frequency, self.shares)).max()
+        return float(-20 * np.log10(most + 1e-12))
+
+
+def _used(emi: EmissionLimit, simulation: Simulation) -> tuple[Floats, Floats]:
+    """Return rising tunings, and the highest reading at each as a share of its limit."""
+    scan = emi.scan(simulation, False)
+    order = np.argsort(scan.frequency)
+    return scan.frequency[order], np.nan_to_num(10 ** (-emi.room(scan) / 20))[order]
 
 
 def stands_in(

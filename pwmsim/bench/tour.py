@@ -12,7 +12,8 @@ from pwmsim.bench.between import MarginModel, least_known
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.costs import cost_findings, limit_findings, limit_use, ripples
 from pwmsim.bench.demands import Demands, Params, describe
-from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, at_double_steps, margin_error
+from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, Shortfall, at_double_steps, margin_error
+from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.refinement import refined
@@ -61,7 +62,7 @@ class Tour:
         self.missed: list[Point] = []
         self.hunted = False
         self._predicted: dict[str, float] = {}
-        self._draft_error = _LEAST_ERROR_DB
+        self._draft_error, self._shortfalls = _LEAST_ERROR_DB, list[Shortfall]()
         self.visit(self.span.corners.vertices * at_corners)
 
     def visit(self, wanted: Sequence[Params]) -> list[Visit]:
@@ -156,7 +157,7 @@ class Tour:
             visits = list(self.margins)
             self.renew(dict(zip(visits, side_by_side(_refined, visits), strict=True)))
             done = set(self.margins)
-        while (worst := self._worst_in_full()) not in done:
+        while (worst := self.worst_in_full()) not in done:
             worst.point.bench.simulate(worst.pattern, worst.simulation)
             fine = (last := _refined(worst)).point.bench
             finer = fine.settings != worst.point.bench.settings
@@ -167,7 +168,8 @@ class Tour:
         worst.point.bench.simulate(worst.pattern, worst.simulation)
         return worst
 
-    def _worst_in_full(self) -> Visit:
+    def worst_in_full(self) -> Visit:
+        """Return the worst visit, after a full run in place of each draft that might decide."""
         while drafts := [visit for visit in self.margins if visit.is_draft and self._decides(visit)]:
             drafts = sorted(drafts, key=self.margins.__getitem__)[:_AT_ONCE]
             self.span.bench.progress("ngspice, the deciding points in full", None)
@@ -175,12 +177,20 @@ class Tour:
             for draft, each in zip(drafts, full, strict=True):
                 error = margin_error(each.point.bench, each.pattern, each.simulation, draft.simulation)
                 self._draft_error = max(self._draft_error, error)
+                self._shortfalls.append(Shortfall.of(self._emi, each.simulation, draft.simulation))
             self.renew(dict(zip(drafts, full, strict=True)))
         return self.worst
 
     def _decides(self, visit: Visit) -> bool:
-        bar = min(self.margins.values()) + _RIVAL_ERRORS * self._draft_error
-        return self.margins[visit] <= bar or abs(limit_use(visit, self.demands.limits) - 1) < RIPPLE_ERROR
+        lowered = [each.margin(self._emi, visit.simulation, _RIVAL_ERRORS) for each in self._shortfalls]
+        least = min([self.margins[visit] - _RIVAL_ERRORS * self._draft_error, *lowered])
+        near_limit = abs(limit_use(visit, self.demands.limits) - 1) < RIPPLE_ERROR
+        return least <= min(self.margins.values()) or near_limit
+
+    @property
+    def _emi(self) -> EmissionLimit:
+        assert isinstance(emi := self.span.bench.emi, EmissionLimit)  # there are no drafts without one
+        return emi
 
     def _at_step(self, visit: Visit, fine: Bench) -> Visit:
         point = replace(visit.point, bench=replace(visit.point.bench, settings=fine.settings))

@@ -124,9 +124,10 @@ class RangeModel:
         return simulated
 
     def hunted(self, found: Outcome) -> Outcome:
-        """Return an outcome with the worst points between the corners."""
+        """Return an outcome with the worst points between the corners, and no draft that decides it."""
         if not found.tour.hunted:
             found.tour.hunt()
+            found.tour.worst_in_full()
         return self.outcome(found.tour)
 
     def confirmed(self, outcomes: Mapping[T, Outcome]) -> tuple[T, Outcome] | None:
@@ -143,6 +144,7 @@ class RangeModel:
         """Return what the user is told of an outcome: all are the worst over its points."""
         figures: dict[str, float | str] = {"largest_line_ratio": math.exp(found.worst[0])}
         if self.task.objective == "receiver":
+            self.regular.tour.worst_in_full()
             own, plain = (min(each.tour.margins.values()) for each in (found, self.regular))
             figures = {
                 "worst_margin_db": own,
