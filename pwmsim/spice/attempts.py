@@ -75,6 +75,8 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     shooter = Shooter(rig, plan.coarse_step, progress, plan.step_scale)
     settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
+    if plan.step < plan.coarse_step:
+        run = settler.rung_in(run, plan.tolerance)
     simulation = _read(settler, run, plan, rung)
     if plan.test_stability and not settler.typical and (start := settler.shooter.disturbed(run)):
         return _read(settler, settler.wait(start, plan.step, plan.tolerance), plan, rung)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from pwmsim.errors import SimulationError
 from pwmsim.spice.approach import Approach
 from pwmsim.spice.engine import Stalled
@@ -27,6 +29,7 @@ _MAX_LINGER, _QUICKLY = 3, 1.6  # periods; and a factor on the residual in one o
 _NOISE = 3  # times the tolerance: from a smaller residual nothing is learnt of the modes
 _ROUND = 15  # switching cycles that a search for modes and a shot take, roughly
 _STRIDES = 4  # cycles that the fewest strides take, after their search
+_FEW_CYCLES, _RINGING_CYCLES = 4.5, 300  # in a period that a resonance outlasts; and in waiting for one
 
 
 class Unsettled(SimulationError):
@@ -117,6 +120,23 @@ class Settler:
         while not self._accepts(tolerance):
             self._go_on(run, tolerance)
         return run
+
+    def rung_in(self, run: Transient, tolerance: float) -> Transient:
+        """Return the periodic `run`, or a later one if a resonance at a high harmonic still builds or fades.
+
+        The residual's means over quarters of a cycle hardly show that, and the coarse step's modes miss it.
+        """
+        growth, cycles = self.history.periods[-1].growth, self.rig.cycles
+        moving = np.sign(growth) * (np.abs(growth) > tolerance)
+        most = int(min(_RINGING_CYCLES / cycles, (self.max_periods - self.periods) / 2))
+        if self.typical or cycles > _FEW_CYCLES or most < 2 or not moving.any():
+            return run
+        run = self._begin([end_of(run)], run.step, most, tolerance)
+        for _ in range(most - 1):
+            moving *= moving * self.history.periods[-1].growth > tolerance / 4
+            if not moving.any() or not self._went_on(run, tolerance):
+                break
+        return run if self._accepts(tolerance) else self.settle([end_of(run)], run.step, tolerance, tolerance)
 
     def _accepts(self, tolerance: float) -> bool:
         return self.typical or self.history.residual <= tolerance

@@ -27,6 +27,8 @@ class Period:
         The extremes, mean and ac rms value.
     swing : array
         The range that a change is held against.
+    growth : array
+        How the last cycle's ac rms value differs from a period before, as a share of the swing.
     """
 
     parts: Floats
@@ -36,6 +38,7 @@ class Period:
     mean: Floats
     ac_rms: Floats
     swing: Floats
+    growth: Floats
 
     @property
     def residuals(self) -> Floats:
@@ -71,9 +74,10 @@ class History:
             swing = max(high - low, self._least_share(index) * max(high, -low), _LEAST_SWING[probe.unit])
             swing *= 1 if index < self.probes else self.period / self.cycle
             own = values[within]
-            mean = whole[0] @ own
-            ac_rms = np.sqrt(whole[0] @ (own - mean) ** 2)
-            figures.append((parts, parts - before @ values[early], own.min(), own.max(), mean, ac_rms, swing))
+            mean, ac_rms = whole[0] @ own, _ac_rms(whole, own)
+            growth = (_ac_rms(now, values[late]) - _ac_rms(before, values[early])) / swing
+            change = parts - before @ values[early]
+            figures.append((parts, change, own.min(), own.max(), mean, ac_rms, swing, growth))
         self.periods.append(Period(*map(np.array, zip(*figures, strict=True))))
 
     def _least_share(self, index: int) -> float:
@@ -108,6 +112,12 @@ class History:
         worst = self.periods[-1].residuals.argmax()
         moves = np.array([period.change[worst].mean() for period in self.periods[-8:]])
         return bool(moves.size == 8 and (moves * moves[0] > 0.8 * moves[0] ** 2).all())
+
+
+def _ac_rms(weights: Floats, values: Floats) -> float:
+    """Return the ac rms value over equal parts, each given by a row of `weights`."""
+    shares = weights.mean(axis=0)
+    return float(np.sqrt(shares @ (values - shares @ values) ** 2))
 
 
 def _averaging(time: Floats, bounds: Floats) -> tuple[slice, Floats]:

@@ -164,7 +164,7 @@ def test_an_oscillation_that_fits_into_a_spread_patterns_period_is_refused(tmp_p
 def test_a_weak_oscillation_is_not_steady_while_it_builds_up(growth, steady):
     def period(offset, change):
         figures = (offset - 0.5, offset + 0.5, offset, 0.3, 1.0)
-        return Period(np.full((1, 4), offset), np.full((1, 4), change), *np.array(figures)[:, None])
+        return Period(np.full((1, 4), offset), np.full((1, 4), change), *np.array([*figures, 0])[:, None])
 
     offsets = 0.01 * (-growth) ** np.arange(25)
     history = History([], 1, 8.0, 1.0, list(map(period, offsets[1:], np.diff(offsets))))

@@ -1,0 +1,59 @@
+"""A draft's longer steps read a sharp resonance too low, and that decides no verdict and no design."""
+
+import math
+
+import pytest
+from cases import own
+
+import pwmsim
+from pwmsim import codesign
+from pwmsim.bench.tour import Tour
+from pwmsim.methods import parse_method
+from pwmsim.pulses import regular
+from pwmsim.study.demands_section import parse_demands
+from pwmsim.study.spec import load_study
+
+CORNERS = {"corners": {"params": {"x": [-1, 1]}}}
+HENRIES = 100e-6
+FARADS = 1 / (2 * math.pi * 2.2e6) ** 2 / HENRIES
+RINGING = f"""Pulses of current, which are largest at x = -1, and a tank's, which is largest at x = 1
+.param x=0
+Vs in 0 24
+Rs in 0 1k
+Vg g 0 0
+Bp in 0 I=v(g)*{{1m*(1-0.05*x)}}
+Rt g a 5
+Lt a b {HENRIES}
+Ct b 0 {FARADS}
+Bt in 0 I=i(Lt)*{{0.016*(0.02+abs(x))*(1+0.3*x)}}
+"""
+
+
+def study_of(folder):
+    circuit = own(folder, RINGING, probes={"i_t": "i(Lt)"}, supply="Vs")
+    circuit["drive"] = {"gate": {"source": "Vg", "levels": [0, 1]}}
+    return {"circuit": circuit, "emi": {"mask": "cispr32-b"}}
+
+
+def test_a_resonance_that_a_draft_hides_is_found_to_be_the_worst(tmp_path):
+    pattern = {"method": "regular", "frequency": 2e5, "duty": 0.5}
+    more = {"pattern": pattern, "simulation": {"predict": False}}
+    summary = pwmsim.run(study_of(tmp_path) | CORNERS | more).summary
+    assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": 1}]
+    amperes = 2 / math.pi / 11 * (0.95e-3 + 0.016 * 1.02 * 1.3 / 5)  # at 2.2 MHz
+    volts = amperes / (1 / 50 + 1 / 1000 + 2 / 1000) / 2**0.5  # the receiver, the LISN's own 1 kΩ, and Rs
+    emi = summary["emi"]
+    assert emi["worst_margin_db"] == pytest.approx(46 - 20 * math.log10(volts / 1e-6), abs=0.2)
+    assert abs(emi["worst_margin_db"] - 46 + 20 * math.log10(volts / 1e-6)) <= emi["numerical_error_db"]
+
+
+@pytest.mark.slow
+def test_a_designs_margins_are_those_of_full_runs(tmp_path):
+    study = load_study(study_of(tmp_path))
+    bench, demands = study.bench(), parse_demands(CORNERS, study.circuit, False)
+    keys = {"method": "dither", "depth": "auto", "subperiods": 4, "frequency": 2e5, "duty": 0.5}
+    pattern = codesign.design(parse_method(keys), bench, demands)
+    for figure, each in (("worst_margin_db", pattern), ("regular_worst_margin_db", regular(2e5, 0.5))):
+        tour = Tour(bench, each, demands)
+        worst = tour.worst_in_full()
+        assert pattern.info["figures"][figure] == pytest.approx(tour.margins[worst], abs=1e-6)
