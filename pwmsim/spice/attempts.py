@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pwmsim.errors import SimulationError
 from pwmsim.spice.engine import Stalled
+from pwmsim.spice.hysteresis import is_known
 from pwmsim.spice.irregular import Stretch
 from pwmsim.spice.ladder import LADDER, Rung, controls
 from pwmsim.spice.mains import MainsSettler
@@ -133,7 +134,7 @@ def _borrowed(shooter: Shooter, warm: SettledState) -> State:
         try:
             rest = Transient(rig, None, shooter.coarse, 0).state_at(0)
         except Stalled:
-            rest = {key: 0.0 for key in state if key[2:-1] in rig.nodes}
+            rest = {key: 0.0 for key in state if is_known(key, rig.nodes)}
         return {key: state.get(key, value) for key, value in rest.items()}
     shooter.modes = warm.modes
     return state

@@ -21,6 +21,7 @@ from pwmsim.spice.drawn_shots import Shots
 from pwmsim.spice.engine import Engine, Stalled, behaviour
 from pwmsim.spice.frames import Reading
 from pwmsim.spice.free_run import Course, Leg, looseness
+from pwmsim.spice.hysteresis import is_known
 from pwmsim.spice.influence import elements_in, influential, names, storage
 from pwmsim.spice.ladder import LADDER, Rung, controls
 from pwmsim.spice.results import Results
@@ -133,7 +134,7 @@ def _settled(course: Course, plan: DrawnPlan, progress: Progress, attempt: int) 
 
 
 def _known(state: State, nodes: frozenset[str]) -> State:
-    return {key: value for key, value in state.items() if key[2:-1] in nodes or "pwmsim_edge" in key}
+    return {key: value for key, value in state.items() if is_known(key, nodes) or "pwmsim_edge" in key}
 
 
 def _read(

@@ -1,11 +1,11 @@
 """Carries over a restart which way a switch with hysteresis stands, which ngspice keeps in no node.
 
 A twin of the switch, with the same control, shows that as a voltage, and so makes it part of a state.
-It loads nothing. A switch whose control is a source of its own, as a gate's is, needs none.
+It loads nothing. A switch whose control is a source that the pattern drives needs none.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from pwmsim.circuit.dialects.scopes import Model, model_of, scopes
 from pwmsim.circuit.dialects.statements import stem
@@ -26,7 +26,7 @@ def with_twins(deck: str) -> str:
         return deck
     title, *lines = deck.split("\n")
     places = [(line.lower().split(), scope) for line, scope in zip(lines, scopes(lines), strict=True)]
-    driven = {(id(scope), _pair(words[1:3])) for words, scope in places if words and words[0][0] == "v"}
+    driven = {(id(scope), _pair(words[1:3])) for words, scope in places if words[3:] == ["pwl("]}
     twins, used = dict[int, list[str]](), set[str]()
     for index, (words, scope) in enumerate(places):
         if not words or not (at := _MODEL_AT.get(words[0][0])) or len(words) <= at:
@@ -43,6 +43,13 @@ def with_twins(deck: str) -> str:
             band = " ".join(f"{key}={found.values.get(key, '0')}" for key in _BANDS[found.type])
             twins[index] = [f".model {HELD}{found.name.lower()} {found.type}({band} ron=1k roff=1m)"]
     return "\n".join([title, *(new for k, line in enumerate(lines) for new in (line, *twins.get(k, ())))])
+
+
+def is_known(key: str, names: Collection[str]) -> bool:
+    """Tell whether a state's key is that of one of these nodes or elements, or of such a switch's twin."""
+    if inner := _INNER.fullmatch(key):
+        return f"{inner[2][0]}.{inner[1]}.{inner[2]}" in names
+    return key[2:-1] in names or key[2:-1] in {HELD + stem(name) for name in names if HELD in key}
 
 
 def as_held(line: str, state: Mapping[str, float]) -> str:

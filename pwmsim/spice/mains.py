@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pwmsim.circuit.feed import feeds_transformer
 from pwmsim.spectrum import Floats
 from pwmsim.spice.engine import Stalled
+from pwmsim.spice.hysteresis import is_known
 from pwmsim.spice.mixing import cancelling_shares
 from pwmsim.spice.modes import State
 from pwmsim.spice.periodic import Unsettled
@@ -94,7 +95,7 @@ class MainsSettler:
             [{}] if feeds_transformer(circuit.netlist, str(circuit.supply)) else [None, {}]
         )
         if warm and nodes <= warm.nodes:
-            starts.insert(0, {key: value for key, value in warm.values.items() if key[2:-1] in nodes})
+            starts.insert(0, {key: value for key, value in warm.values.items() if is_known(key, nodes)})
         return starts
 
     def _until(

@@ -58,3 +58,33 @@ Rw a out 6
     (netlist := tmp_path / "buck.cir").write_text(stage + OUTPUT + BY_VOLTAGE)
     mean = pwmsim.run(netlist).summary["signals"]["v_out"]["mean"]
     assert mean == pytest.approx(12 / (1 + 6 / 12 + 6e-3), rel=2e-3)
+
+
+BUCK = """A buck whose load stays on, with its switch's control inside the band
+Vin in 0 24
+Cin in 0 10u
+S1 in sw g 0 HIGH
+S2 sw 0 0 g LOW
+.model HIGH SW(Ron=1m Roff=1G Vt=0.5)
+.model LOW SW(Ron=1m Roff=1G Vt=-0.5)
+L1 sw a 100u
+Rw a out 1
+C1 out 0 10u
+Ro out 0 24
+Rl ld 0 12
+.tran 10n 3m uic
+"""
+COMPARATOR = "Vr r 0 PULSE(0 1 0 4.98u 10n 10n 5u)\nBg g 0 V=v(r)<0.5?1:0\n"
+HOLDS = {
+    "overshoot": "Sl out ld out 0 H\n.model H SW(Ron=1m Roff=1G Vt=9 Vh=5)\n",
+    "source": "Ven en 0 PWL(0 0 50u 5 100u 5 150u 2.5)\nSl out ld en 0 H\n"
+    ".model H SW(Ron=1m Roff=1G Vt=2.5 Vh=1)\n",
+    "nested": ".subckt lock a b\nS1 a b a 0 H\n.model H SW(Ron=1m Roff=1G Vt=9 Vh=5)\n.ends\nX1 out ld lock\n",
+}
+
+
+@pytest.mark.parametrize("hold", HOLDS)
+def test_a_switch_that_only_the_start_closed_stays_closed_as_drawn(tmp_path, hold):
+    (netlist := tmp_path / "buck.cir").write_text(BUCK + COMPARATOR + HOLDS[hold])
+    mean = pwmsim.run(netlist).summary["signals"]["v_out"]["mean"]
+    assert mean == pytest.approx(12 * 8 / 9, rel=3e-3)
