@@ -15,6 +15,7 @@ from pwmsim.circuit.network import PINS
 from pwmsim.circuit.setup import Setup
 from pwmsim.spectrum import Floats
 from pwmsim.spice.hysteresis import HELD, as_held
+from pwmsim.spice.inner import start_remarks
 from pwmsim.spice.junctions import with_junction_nodes
 
 State = Mapping[str, float]
@@ -43,7 +44,7 @@ class Deck:
         }
         lines = list(self.netlist.with_elements(changes).lines)
         if state is not None:
-            lines = _started(Netlist(tuple(lines)), state)
+            lines = _started(Netlist(tuple(lines)), state) + start_remarks(state)
         text = "\n".join(["pwmsim bench", _TOLERANCES, *lines, *statements, ".end", ""])
         return with_junction_nodes(realize(text))
 

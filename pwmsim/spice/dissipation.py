@@ -9,6 +9,7 @@ from pwmsim.circuit.definition import Probe
 from pwmsim.circuit.netlist import Netlist, words
 from pwmsim.errors import InputError, SimulationError
 from pwmsim.spice.engine import Engine
+from pwmsim.spice.inner import remarks_in
 from pwmsim.spice.rerun import eased, run_again
 from pwmsim.spice.results import Results
 from pwmsim.waveform import Waveform
@@ -45,6 +46,7 @@ def part_powers(
         line for line in text.splitlines() if line and not line.startswith((".meas", ".save", "*"))
     )
     lines, ports = _sensed(Netlist(tuple(lines[:-1])))
+    lines += remarks_in(rerun)
     # The balance shows whether looser settings did harm.
     eased(
         lambda more: run_again(

@@ -58,13 +58,12 @@ def as_held(line: str, state: Mapping[str, float]) -> str:
     return line if volts is None else f"{_FLAG.sub('', line)} {_stand(volts)}"
 
 
-def inner_starts(state: Mapping[str, float]) -> list[str]:
-    """Return the commands that do so for the switches inside subcircuits, and for their twins."""
+def inner_starts(state: Mapping[str, float], twins: bool = False) -> list[str]:
+    """Return the commands that do so for the switches inside subcircuits, or for their `twins`."""
     return [
-        f"alter @{found[2][0]}.{found[1]}.{name}[{_stand(volts)}] = 1"
+        f"alter @{found[2][0]}.{found[1]}.{(found[2][0] + HELD) * twins}{found[2]}[{_stand(volts)}] = 1"
         for key, volts in state.items()
         if HELD in key and (found := _INNER.fullmatch(key))
-        for name in (found[2], found[2][0] + HELD + found[2])
     ]
 
 

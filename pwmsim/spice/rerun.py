@@ -11,6 +11,7 @@ from pwmsim.circuit.netlist import Netlist
 from pwmsim.spice.deck import Deck, State
 from pwmsim.spice.engine import Engine, Stalled
 from pwmsim.spice.gates import Gate
+from pwmsim.spice.inner import start_commands
 from pwmsim.spice.ladder import LADDER
 from pwmsim.spice.transient import Rig, Transient
 
@@ -48,7 +49,8 @@ def run_again(engine: Engine, netlist: str, step: float, end: float) -> None:
     }
     if max(map(len, corners.values()), default=0) <= _FEW_CORNERS or not _refillable(netlist, corners):
         engine.load(netlist)
-        engine.command("run")
+        for command in (*start_commands(netlist), "run"):
+            engine.command(command)
         return
     last = round(end * 1e12)
     gates = [

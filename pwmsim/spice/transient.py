@@ -18,6 +18,7 @@ from pwmsim.spice.deck import Deck, State, pwl
 from pwmsim.spice.engine import Engine
 from pwmsim.spice.gates import Gate
 from pwmsim.spice.hysteresis import HELD, inner_starts, with_twins
+from pwmsim.spice.inner import start_commands
 from pwmsim.spice.pace import check_pace, next_look
 from pwmsim.spice.results import Results
 
@@ -95,10 +96,7 @@ class Rig:
 def load_at(engine: Engine, text: str, state: State | None) -> None:
     """Load a netlist that starts from `state`, and set what no line reaches inside its subcircuits."""
     engine.load(with_twins(text))
-    for key, current in (state or {}).items():
-        if key.startswith("i(l."):
-            engine.command(f"alter @{key[2:-1]}[ic] = {current:.12g}")
-    for command in inner_starts(state or {}):
+    for command in (*start_commands(text), *inner_starts(state or {}, twins=True)):
         engine.command(command)
 
 

@@ -75,11 +75,13 @@ Rl ld 0 12
 .tran 10n 3m uic
 """
 COMPARATOR = "Vr r 0 PULSE(0 1 0 4.98u 10n 10n 5u)\nBg g 0 V=v(r)<0.5?1:0\n"
+HELD_ON = 24 * 0.499 * 8 / 9
 HOLDS = {
     "overshoot": "Sl out ld out 0 H\n.model H SW(Ron=1m Roff=1G Vt=9 Vh=5)\n",
     "source": "Ven en 0 PWL(0 0 50u 5 100u 5 150u 2.5)\nSl out ld en 0 H\n"
     ".model H SW(Ron=1m Roff=1G Vt=2.5 Vh=1)\n",
-    "nested": ".subckt lock a b\nS1 a b a 0 H\n.model H SW(Ron=1m Roff=1G Vt=9 Vh=5)\n.ends\nX1 out ld lock\n",
+    "nested": ".subckt lock a b\nS1 a b a 0 H\n.model H SW(Ron=1m Roff=1G Vt=9 Vh=5)\n.ends\n"
+    "X1 out ld lock\n",
 }
 
 
@@ -87,4 +89,9 @@ HOLDS = {
 def test_a_switch_that_only_the_start_closed_stays_closed_as_drawn(tmp_path, hold):
     (netlist := tmp_path / "buck.cir").write_text(BUCK + COMPARATOR + HOLDS[hold])
     mean = pwmsim.run(netlist).summary["signals"]["v_out"]["mean"]
-    assert mean == pytest.approx(12 * 8 / 9, rel=3e-3)
+    assert mean == pytest.approx(HELD_ON, rel=1e-3)
+
+
+def test_the_power_run_starts_a_nested_switch_as_it_stood(tmp_path):
+    (netlist := tmp_path / "buck.cir").write_text(BUCK + COMPARATOR + HOLDS["nested"])
+    assert pwmsim.run(netlist).summary["power"]["output_w"] == pytest.approx(HELD_ON**2 / 24, rel=0.005)
