@@ -21,6 +21,10 @@ from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
 _MAINS_SCALE = 2  # on the steps of the fast method's first mains periods
+_RINGING = (
+    "A resonance still built or faded when the wait for it ended, so the lines near it may be several "
+    "decibels off. Give its parts their real losses, or raise simulation.max_periods if that is set."
+)
 
 
 def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> Simulation:
@@ -144,6 +148,7 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
     rig, number = run.rig, LADDER.index(rung) if rung in LADDER else 0
     first = run.now == rig.period and not (plan.marks and rig.saves_all(plan.step))  # or the end is nearer
     again = run.state if run.state and first else run.state_at(run.now)
+    doubts = (Stretch(settler.history).statement(),) if settler.typical else (_RINGING,) * settler.ringing
     return Simulation(
         last_period(run, plan.period, plan.setup.lisn),
         plan.max_frequency,
@@ -154,6 +159,6 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
         str(rig.engine.ngspice_version),
         solver=(str(rung),),
         checkpoints=checkpoints(run, plan.marks),
-        notes=(Stretch(settler.history).statement(),) if settler.typical else (),
-        state=SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not settler.typical),
+        notes=doubts,
+        state=SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not doubts),
     )

@@ -46,6 +46,8 @@ class Settler:
         The periods of the present run.
     typical : bool
         Whether that run was accepted although it does not repeat.
+    ringing : bool
+        Whether a resonance still built or faded when the wait for it had to end.
     """
 
     rig: Rig
@@ -54,6 +56,7 @@ class Settler:
     progress: Progress
     history: History = field(init=False)
     typical: bool = False
+    ringing: bool = False
     _mixer: Mixer = field(default_factory=Mixer)
     _ran: float = 0.0
     _waited: int = 0
@@ -129,13 +132,15 @@ class Settler:
         growth, cycles = self.history.periods[-1].growth, self.rig.cycles
         moving = np.sign(growth) * (np.abs(growth) > tolerance)
         most = int(min(_RINGING_CYCLES / cycles, (self.max_periods - self.periods) / 2))
-        if self.typical or cycles > _FEW_CYCLES or most < 2 or not moving.any():
+        self.ringing = not self.typical and cycles <= _FEW_CYCLES and bool(moving.any())
+        if not self.ringing or most < 2:
             return run
         run = self._begin([end_of(run)], run.step, most, tolerance)
-        for _ in range(most - 1):
+        for left in reversed(range(most)):
             moving *= moving * self.history.periods[-1].growth > tolerance / 4
-            if not moving.any() or not self._went_on(run, tolerance):
+            if not (moving.any() and left and self._went_on(run, tolerance)):
                 break
+        self.ringing = bool(moving.any())
         return run if self._accepts(tolerance) else self.settle([end_of(run)], run.step, tolerance, tolerance)
 
     def _accepts(self, tolerance: float) -> bool:
