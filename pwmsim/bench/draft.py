@@ -24,6 +24,7 @@ JUDGED, PROBING, SOURCES = 6e-3, 0.02, 0.05
 """How far a draft settles: one that is judged, one for the edge responses, and one for the noise alone."""
 _NEIGHBOURS = 9  # tunings that share an error, as another duty moves a resonance's lines
 _MOST_PERIODS, _MOST_CYCLES = 20, 400
+_NEAR_DB, _STANDS_OUT = 10.0, 2.0
 _drafts: WeakSet[Simulation] = WeakSet()
 
 
@@ -126,6 +127,21 @@ class Shortfall:
         frequency, used = _used(emi, draft)
         most = (used + times * np.interp(frequency, self.frequency, self.shares)).max()
         return float(-20 * np.log10(most + 1e-12))
+
+
+def has_own_peak(
+    emi: EmissionLimit, draft: Simulation, fulls: Iterable[Simulation], worst_db: float, spacing: float
+) -> bool:
+    """Tell whether a draft has a reading near the worst margin that no full run has within `spacing` (Hz).
+
+    That is a resonance at its point alone, of which no `Shortfall` knows.
+    """
+    frequency, used = _used(emi, draft)
+    own = used > 10 ** (-(worst_db + _NEAR_DB) / 20)
+    for tunings, true in (_used(emi, full) for full in fulls):
+        ends = np.searchsorted(tunings, frequency[own, None] + 1.05 * spacing * np.array([-1, 1]))
+        own[own] = used[own] > _STANDS_OUT * np.array([true[low:high].max(initial=0) for low, high in ends])
+    return bool(own.any())
 
 
 def _used(emi: EmissionLimit, simulation: Simulation) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from pwmsim.bench.between import MarginModel, least_known
 from pwmsim.bench.control_law import ControlLaw, has_duty, is_spread, mean_duty
 from pwmsim.bench.costs import cost_findings, limit_findings, limit_use, ripples
 from pwmsim.bench.demands import Demands, Params, describe
-from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, Shortfall, at_double_steps, margin_error
+from pwmsim.bench.draft import JUDGED, RIPPLE_ERROR, Shortfall, at_double_steps, has_own_peak, margin_error
 from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like
@@ -185,7 +185,10 @@ class Tour:
         lowered = [each.margin(self._emi, visit.simulation, _RIVAL_ERRORS) for each in self._shortfalls]
         least = min([self.margins[visit] - _RIVAL_ERRORS * self._draft_error, *lowered])
         near_limit = abs(limit_use(visit, self.demands.limits) - 1) < RIPPLE_ERROR
-        return least <= min(self.margins.values()) or near_limit
+        worst, fulls = min(self.margins.values()), [v.simulation for v in self.margins if not v.is_draft]
+        if least <= worst or near_limit:
+            return True
+        return bool(fulls) and has_own_peak(self._emi, visit.simulation, fulls, worst, self.span.frequency)
 
     @property
     def _emi(self) -> EmissionLimit:

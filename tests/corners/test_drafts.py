@@ -14,6 +14,7 @@ from pwmsim.study.demands_section import parse_demands
 from pwmsim.study.spec import load_study
 
 CORNERS = {"corners": {"params": {"x": [-1, 1]}}}
+REGULAR = {"pattern": {"method": "regular", "frequency": 2e5, "duty": 0.5}, "simulation": {"predict": False}}
 HENRIES = 100e-6
 FARADS = 1 / (2 * math.pi * 2.2e6) ** 2 / HENRIES
 RINGING = f"""Pulses of current, which are largest at x = -1, and a tank's, which is largest at x = 1
@@ -29,22 +30,40 @@ Bt in 0 I=i(Lt)*{{0.016*(0.02+abs(x))*(1+0.3*x)}}
 """
 
 
-def study_of(folder):
-    circuit = own(folder, RINGING, probes={"i_t": "i(Lt)"}, supply="Vs")
+def study_of(folder, netlist=RINGING):
+    circuit = own(folder, netlist, probes={"i_t": "i(Lt)"}, supply="Vs")
     circuit["drive"] = {"gate": {"source": "Vg", "levels": [0, 1]}}
     return {"circuit": circuit, "emi": {"mask": "cispr32-b"}}
 
 
-def test_a_resonance_that_a_draft_hides_is_found_to_be_the_worst(tmp_path):
-    pattern = {"method": "regular", "frequency": 2e5, "duty": 0.5}
-    more = {"pattern": pattern, "simulation": {"predict": False}}
-    summary = pwmsim.run(study_of(tmp_path) | CORNERS | more).summary
-    assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": 1}]
-    amperes = 2 / math.pi / 11 * (0.95e-3 + 0.016 * 1.02 * 1.3 / 5)  # at 2.2 MHz
+def margin_at_resonance(siemens):
+    amperes = 2 / math.pi / 11 * (0.95e-3 + siemens)  # at 2.2 MHz
     volts = amperes / (1 / 50 + 1 / 1000 + 2 / 1000) / 2**0.5  # the receiver, the LISN's own 1 kΩ, and Rs
-    emi = summary["emi"]
-    assert emi["worst_margin_db"] == pytest.approx(46 - 20 * math.log10(volts / 1e-6), abs=0.2)
-    assert abs(emi["worst_margin_db"] - 46 + 20 * math.log10(volts / 1e-6)) <= emi["numerical_error_db"]
+    return 46 - 20 * math.log10(volts / 1e-6)
+
+
+def test_a_resonance_that_a_draft_hides_is_found_to_be_the_worst(tmp_path):
+    summary = pwmsim.run(study_of(tmp_path) | CORNERS | REGULAR).summary
+    assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": 1}]
+    emi, right = summary["emi"], margin_at_resonance(0.016 * 1.02 * 1.3 / 5)
+    assert emi["worst_margin_db"] == pytest.approx(right, abs=0.2)
+    assert abs(emi["worst_margin_db"] - right) <= emi["numerical_error_db"]
+
+
+def test_a_resonance_at_a_drafts_own_corner_alone_is_found_too(tmp_path):
+    tuned = RINGING.replace(f"{FARADS}", f"{{{FARADS}*(1+0.05*(1-x))}}")
+    tuned = tuned.replace("{0.016*(0.02+abs(x))*(1+0.3*x)}", "0.0212")
+    summary = pwmsim.run(study_of(tmp_path, tuned) | CORNERS | REGULAR).summary
+    assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": 1}]
+    assert summary["emi"]["worst_margin_db"] == pytest.approx(margin_at_resonance(0.0212 / 5), abs=0.2)
+
+
+def test_a_wait_for_a_resonance_that_is_cut_short_says_so(tmp_path):
+    sharp = RINGING.replace("Rt g a 5", "Rt g a 1.5").replace("{0.016*(0.02+abs(x))*(1+0.3*x)}", "0.006")
+    brief = {"simulation": {"predict": False, "max_periods": 100}}
+    summary = pwmsim.run(study_of(tmp_path, sharp) | REGULAR | brief).summary
+    assert "periodic state" in [check["name"] for check in summary["not_checked"]]
+    assert any("resonance still built" in note for note in summary["notes"])
 
 
 @pytest.mark.slow
