@@ -24,6 +24,12 @@ _IRREGULAR = Check(
     "The periods differ a little, so the one shown holds for means and ripple, but its weak harmonics and "
     "those of the ringing are one sample of many. Damp the ringing that lasts until the next edge.",
 )
+_RINGING = Check(
+    "periodic state",
+    None,
+    "A resonance still built or faded when the wait for it ended, so its ripple and the lines near it may be "
+    "several decibels off. Give its parts their real losses, or raise simulation.max_periods if that is set.",
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ def solver_findings(simulation: Simulation) -> Findings:
     the first settings has no findings, and one that is only typical of many periods is not checked.
     """
     loosened = [_against_control(simulation)] if len(simulation.solver) > 1 else []
-    return Findings(checks=(*loosened, *([] if simulation.periodic else [_IRREGULAR])))
+    ringing = [_RINGING] if simulation.state and simulation.state.ringing else []
+    return Findings(checks=(*loosened, *(ringing if simulation.periodic else [_IRREGULAR])))
 
 
 def _against_control(simulation: Simulation) -> Check:

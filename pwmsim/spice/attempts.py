@@ -12,7 +12,7 @@ from pwmsim.spice.mains import MainsSettler
 from pwmsim.spice.modes import State
 from pwmsim.spice.periodic import Settler, Unsettled
 from pwmsim.spice.plan import Plan
-from pwmsim.spice.readout import checkpoints, last_period, standalone
+from pwmsim.spice.readout import checkpoints, is_latched, last_period, standalone
 from pwmsim.spice.shooting import Shooter
 from pwmsim.spice.simulation import Simulation
 from pwmsim.spice.state import SettledState
@@ -21,10 +21,6 @@ from pwmsim.workers.process import Progress
 
 _REPEAT_AIM = 30
 _MAINS_SCALE = 2  # on the steps of the fast method's first mains periods
-_RINGING = (
-    "A resonance still built or faded when the wait for it ended, so the lines near it may be several "
-    "decibels off. Give its parts their real losses, or raise simulation.max_periods if that is set."
-)
 
 
 def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> Simulation:
@@ -95,6 +91,7 @@ def _over_mains(settler: MainsSettler, rung: Rung) -> Simulation:
     run, plan, rig = settler.settle(), settler.plan, settler.rig
     periodic, number = settler.residual <= plan.tolerance, LADDER.index(rung) if rung in LADDER else 0
     ringing = "Nothing drifts from one mains period to the next, but ringing differs between their ends."
+    start = run.state or run.state_at(run.now)
     return Simulation(
         last_period(run, plan.period, plan.setup.lisn),
         plan.max_frequency,
@@ -106,9 +103,7 @@ def _over_mains(settler: MainsSettler, rung: Rung) -> Simulation:
         solver=(str(rung),),
         checkpoints=checkpoints(run, plan.marks),
         notes=() if periodic else (ringing,),
-        state=SettledState(
-            run.state or run.state_at(run.now), rig.nodes, None, plan.origin, number, periodic
-        ),
+        state=SettledState(start, rig.nodes, None, plan.origin, number, periodic, latched=is_latched(run)),
     )
 
 
@@ -148,7 +143,7 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
     rig, number = run.rig, LADDER.index(rung) if rung in LADDER else 0
     first = run.now == rig.period and not (plan.marks and rig.saves_all(plan.step))  # or the end is nearer
     again = run.state if run.state and first else run.state_at(run.now)
-    doubts = (Stretch(settler.history).statement(),) if settler.typical else (_RINGING,) * settler.ringing
+    state = SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not settler.typical)
     return Simulation(
         last_period(run, plan.period, plan.setup.lisn),
         plan.max_frequency,
@@ -159,6 +154,6 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
         str(rig.engine.ngspice_version),
         solver=(str(rung),),
         checkpoints=checkpoints(run, plan.marks),
-        notes=doubts,
-        state=SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not doubts),
+        notes=(Stretch(settler.history).statement(),) if settler.typical else (),
+        state=replace(state, ringing=settler.ringing, latched=is_latched(run)),
     )

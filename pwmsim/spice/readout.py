@@ -9,6 +9,7 @@ from pwmsim.circuit.lisn import Lisn
 from pwmsim.spectrum import frozen
 from pwmsim.spice.deck import State, pwl
 from pwmsim.spice.engine import behaviour
+from pwmsim.spice.hysteresis import HELD
 from pwmsim.spice.results import Results
 from pwmsim.spice.transient import Transient
 from pwmsim.waveform import Waveform
@@ -44,6 +45,13 @@ def checkpoints(run: Transient, marks: Sequence[int]) -> dict[float, State]:
     """Return the state at those ticks of the last period, by their seconds."""
     first, start = run.now - run.rig.period, run.state or {}  # a long run keeps only what is watched
     return {mark * run.rig.tick: {**start, **run.results.state(run.seconds(first + mark))} for mark in marks}
+
+
+def is_latched(run: Transient) -> bool:
+    """Tell whether a switch with hysteresis stood still throughout the last period."""
+    rows = run.results.rows(run.seconds(run.now - run.rig.period), run.seconds(run.now))
+    twins = (Probe("V", (key[2:-1], "0")) for key in run.state_at(run.now) if HELD in key)
+    return any(np.ptp(run.results.read(twin, rows)) < 0.5 for twin in twins)
 
 
 def standalone(run: Transient) -> str:

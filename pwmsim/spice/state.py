@@ -26,6 +26,10 @@ class SettledState:
         False where ringing kept the periods from repeating exactly.
     setup : str
         The key of the set-up.
+    ringing : bool
+        True where a resonance still built or faded when the wait for it ended.
+    latched : bool
+        True if a switch with hysteresis never moved. In another set-up it may rest the other way.
     """
 
     values: Mapping[str, float]
@@ -35,6 +39,8 @@ class SettledState:
     rung: int = 0
     periodic: bool = True
     setup: str = ""
+    ringing: bool = False
+    latched: bool = False
 
     def moved_like(self, before: "SettledState", after: "SettledState") -> "SettledState":
         """Return the guess whose slow modes have moved as they do from `before` to `after`."""

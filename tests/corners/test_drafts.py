@@ -58,12 +58,25 @@ def test_a_resonance_at_a_drafts_own_corner_alone_is_found_too(tmp_path):
     assert summary["emi"]["worst_margin_db"] == pytest.approx(margin_at_resonance(0.0212 / 5), abs=0.2)
 
 
-def test_a_wait_for_a_resonance_that_is_cut_short_says_so(tmp_path):
+def sharp_tank(folder, **settings):
     sharp = RINGING.replace("Rt g a 5", "Rt g a 1.5").replace("{0.016*(0.02+abs(x))*(1+0.3*x)}", "0.006")
-    brief = {"simulation": {"predict": False, "max_periods": 100}}
-    summary = pwmsim.run(study_of(tmp_path, sharp) | REGULAR | brief).summary
-    assert "periodic state" in [check["name"] for check in summary["not_checked"]]
-    assert any("resonance still built" in note for note in summary["notes"])
+    brief = {"simulation": {"predict": False, "max_periods": 100, **settings}}
+    summary = pwmsim.run(study_of(folder, sharp) | REGULAR | brief).summary
+    return summary["emi"]["worst_margin_db"], {
+        check["name"]: check["why"] for check in summary["not_checked"]
+    }
+
+
+def test_a_wait_for_a_resonance_that_is_cut_short_says_so(tmp_path):
+    _, unchecked = sharp_tank(tmp_path, max_step="1.6 ns")
+    assert "resonance still built" in unchecked["periodic state"]
+
+
+def test_shorter_steps_go_on_from_such_a_wait(tmp_path):
+    margin, unchecked = sharp_tank(tmp_path)
+    assert (
+        margin == pytest.approx(margin_at_resonance(0.00405), abs=0.3) and "periodic state" not in unchecked
+    )
 
 
 @pytest.mark.slow

@@ -95,3 +95,32 @@ def test_a_switch_that_only_the_start_closed_stays_closed_as_drawn(tmp_path, hol
 def test_the_power_run_starts_a_nested_switch_as_it_stood(tmp_path):
     (netlist := tmp_path / "buck.cir").write_text(BUCK + COMPARATOR + HOLDS["nested"])
     assert pwmsim.run(netlist).summary["power"]["output_w"] == pytest.approx(HELD_ON**2 / 24, rel=0.005)
+
+
+@pytest.mark.parametrize("sensing", ["in", "tap"])
+def test_a_corner_does_not_take_over_the_nominal_points_switch(tmp_path, sensing):
+    lockout = f"""A load that the supply switches on above 21 V, and off under 17 V
+.param vin=24
+Vin in 0 {{vin}}
+Rt in tap 1
+Rb tap 0 1Meg
+Vg g 0 0
+Bc 0 out I=v(g)*(24-v(out))/10
+Sl out ld {sensing} 0 H
+.model H SW(Ron=1m Roff=1G Vt=19 Vh=2)
+"""
+    circuit = own(tmp_path, lockout + OUTPUT, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
+    high, low = (load_study({"circuit": circuit | {"params": {"vin": volts}}}).bench() for volts in (24, 18))
+    nominal = high.simulate(pattern := regular(1e5, 0.4))
+    assert nominal.waveforms["v_out"].mean == pytest.approx(LOADED, rel=1e-3)
+    assert low.simulate(pattern, nominal).waveforms["v_out"].mean == pytest.approx(
+        24 * 0.04 / 0.041, rel=1e-3
+    )
+
+
+def test_a_lockout_comes_on_again_at_a_corner(tmp_path):
+    text = CHARGER.replace("(24-", "({vin}-") + ".param vin=24\n" + OUTPUT + BY_VOLTAGE
+    circuit = own(tmp_path, text, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
+    high, low = (load_study({"circuit": circuit | {"params": {"vin": volts}}}).bench() for volts in (24, 21))
+    run = low.simulate(pattern := regular(1e5, 0.4), high.simulate(pattern))
+    assert run.waveforms["v_out"].mean == pytest.approx(LOADED * 21 / 24, rel=1e-3)
