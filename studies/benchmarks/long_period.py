@@ -3,6 +3,7 @@
 The inverter is a three-phase bridge with 10 kHz SVPWM and 1 µs of dead time under CISPR 11 A. The mains-fed
 converter is a 100 kHz buck behind a bridge rectifier under CISPR 32 B. The inverter also runs with ten times
 the carrier. At 50 Hz each full method takes many minutes and 4 GB; try ``--frequency 500`` first.
+A short run varies more than a long one, so the fast method counts with the middle one of three.
 """
 
 import argparse
@@ -36,13 +37,15 @@ TARGETS = {"inverter": 15, "mains": 5}
 def measure(job: str, frequency: float, folder: Path) -> None:
     netlist = RECTIFIER.replace("34 50)", f"34 {frequency})").replace("2200u", f"{2200 * 50 / frequency}u")
     (folder / "mains.cir").write_text(netlist)
-    costs, results, text = {}, {}, STUDIES[job].format(frequency=frequency)
-    for method in ("auto", "full"):
+    runs, results, text = {"auto": [], "full": []}, {}, STUDIES[job].format(frequency=frequency)
+    for method in ("auto", "full", "auto", "auto"):
         study, out = folder / f"{job}-{method}.toml", folder / f"{job}-{method}"
         study.write_text(text + f'simulation.method = "{method}"\n')
-        costs[method], results[method] = pwmsim_run(study, out), pwmsim.load_result(out)
+        runs[method].append(pwmsim_run(study, out))
+        results[method] = pwmsim.load_result(out)
         size = (out / "result.h5").stat().st_size / 1e6
-        print(f"{job}, method = {method}: {costs[method]}, result.h5 of {size:.0f} MB", flush=True)
+        print(f"{job}, method = {method}: {runs[method][-1]}, result.h5 of {size:.0f} MB", flush=True)
+    costs = {method: sorted(each, key=lambda run: run.cpu)[len(each) // 2] for method, each in runs.items()}
     fast, full = (result.data["emi"]["reading"].sel(line=["p", "n"]).values for result in results.values())
     print(f"  {costs['full'].cpu / costs['auto'].cpu:.1f} times less CPU (target: at least {TARGETS[job]})")
     print(f"  it reports {results['auto'].summary['fast_method']['error_db']:.2f} dB")
