@@ -69,6 +69,22 @@ def test_expressions(solve, dialect, x):
     assert dict(zip(cases, got, strict=True)) == pytest.approx(cases, rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.parametrize("dialect", MEANINGS)
+def test_braces_group_a_part_of_a_sources_law(solve, dialect):
+    cases = {
+        "12+v(x)*{a-20}": 4,
+        "{a - 20} * v(x)": -8,
+        "v(x)/{a/6}": -0.5,
+        "{a+1}-{a-1}": 2,
+        "{a}*v(x)": -48,
+        "pwl(v(x),-4,0,0,8)*{a-20}": 16,
+    }
+    lines = [f"B{k} n{k} 0 V={text}" for k, text in enumerate(cases)]
+    text = "\n".join([".param a=24", "Vx x 0 -2", *lines])
+    got = solve(text, dialect, *(f"n{k}" for k in range(len(cases))))
+    assert dict(zip(cases, got, strict=True)) == pytest.approx(cases)
+
+
 def test_random_arithmetic_keeps_its_value(solve):
     random = np.random.default_rng(1)
 

@@ -22,6 +22,7 @@ _NATIVE = set(
     "limit neg + - * / % ** ^ < > <= >= == != && || !".split()
 )
 _MISREAD = re.compile(rf"{INFIX.pattern}|^\{{.*\{{|\)\s*[-+*/]\s*-\s*[a-z_(]", re.IGNORECASE)
+_GROUP = re.compile(r"\S\s*\{[^{}]*[^\w\s.{}]|[^\w\s.{}][^{}]*\}\s*\S")  # a B source drops these braces
 _BUILT_IN = {"time", "temper", "hertz", "pi", "e"}
 _CONSTANTS = {"gmin": 1e-12, "boltz": 1.380649e-23, "echarge": 1.602176634e-19, "planck": 6.62607015e-34}
 _ANY_DIALECT = {
@@ -105,7 +106,7 @@ class Context:
             except Untranslatable:
                 return text
             converted = self.tree(text)
-            return text if converted == tree else braced(converted)
+            return text if converted == tree and not _GROUP.search(text) else braced(converted)
         return braced(self.tree(text, **local))
 
     def tree(self, text: str, **local: Node) -> Node:
