@@ -10,6 +10,7 @@ import scipy
 from pwmsim.bench.bench import Bench
 from pwmsim.bench.demands import STILL, ripple_of
 from pwmsim.bench.emission import EmissionLimit
+from pwmsim.bench.solver import still_rings
 from pwmsim.errors import SimulationError
 from pwmsim.pattern import Pattern
 from pwmsim.spectrum import Floats
@@ -83,7 +84,7 @@ def drafted(
     except SimulationError:
         return None
     _drafts.add(draft)
-    return draft if draft.periodic and len(draft.solver) == 1 else None
+    return draft if draft.periodic and len(draft.solver) == 1 and not still_rings(draft) else None
 
 
 def draft_or_full(

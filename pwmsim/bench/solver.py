@@ -1,7 +1,7 @@
 """Whether loosened solver settings changed a simulation's answer."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,8 +47,18 @@ def solver_findings(simulation: Simulation) -> Findings:
     the first settings has no findings, and one that is only typical of many periods is not checked.
     """
     loosened = [_against_control(simulation)] if len(simulation.solver) > 1 else []
-    ringing = [_RINGING] if simulation.state and simulation.state.ringing else []
+    ringing = [_RINGING] if still_rings(simulation) else []
     return Findings(checks=(*loosened, *(ringing if simulation.periodic else [_IRREGULAR])))
+
+
+def still_rings(simulation: Simulation) -> bool:
+    """Tell whether a resonance still built or faded when the run's wait for it ended."""
+    return simulation.state is not None and simulation.state.ringing
+
+
+def ringing_at(where: str) -> Findings:
+    """Return the finding for an operating point, other than the one shown, whose run `still_rings`."""
+    return Findings(checks=(replace(_RINGING, detail=f"{_RINGING.detail} That is at {where}."),))
 
 
 def _against_control(simulation: Simulation) -> Check:

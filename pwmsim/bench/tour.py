@@ -17,6 +17,7 @@ from pwmsim.bench.emission import EmissionLimit
 from pwmsim.bench.findings import Check, Findings
 from pwmsim.bench.points import REGULATION, OperatingRange, Point, Visit, regular_like
 from pwmsim.bench.refinement import refined
+from pwmsim.bench.solver import ringing_at, still_rings
 from pwmsim.bench.together import side_by_side
 from pwmsim.pattern import Pattern
 from pwmsim.spice.simulation import Simulation
@@ -247,7 +248,9 @@ class Tour:
             )
         own = Findings(summary={"corners": entries}, checks=self._regulation(), notes=(note,))
         costs = [cost_findings(visits)] if is_spread(self.nominal.pattern) else []
-        return [own, *costs, limit_findings(visits, self.demands.limits)]
+        rings = [describe(visit.point.params) for visit in visits if still_rings(visit.simulation)]
+        unsure = [ringing_at("; ".join(rings))] if rings and not still_rings(worst.simulation) else []
+        return [own, *unsure, *costs, limit_findings(visits, self.demands.limits)]
 
     def _entry(self, visit: Visit) -> dict[str, Any]:
         params = visit.point.params

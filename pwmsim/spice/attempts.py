@@ -34,6 +34,9 @@ def climb(rig: Rig, plan: Plan, progress: Progress, lean: Rig | None = None) -> 
     for used, rung in attempts:
         try:
             simulation = _attempt(used, plan, rung, progress)
+            if plan.warm and not plan.repeats and simulation.state and simulation.state.latched:
+                # Its switch may rest as the other run happened to leave it.
+                simulation = _attempt(used, plan := replace(plan, warm=None), rung, progress)
         except Stalled as stalled:
             notes.append(f"With {rung} ngspice stalled ({stalled}); it was run again.")
             cause = str(stalled)
@@ -77,7 +80,7 @@ def _attempt(rig: Rig, plan: Plan, rung: Rung, progress: Progress) -> Simulation
     settler = Settler(rig, shooter, plan.max_periods, progress)
     run = _settled(settler, plan)
     if plan.step < plan.coarse_step:
-        run = settler.rung_in(run, plan.tolerance)
+        run = settler.rung_in(run, plan.tolerance, plan.warm.ringing_wait if plan.warm else 0)
     simulation = _read(settler, run, plan, rung)
     if plan.test_stability and not settler.typical and (start := settler.shooter.disturbed(run)):
         return _read(settler, settler.wait(start, plan.step, plan.tolerance), plan, rung)
@@ -155,5 +158,7 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
         solver=(str(rung),),
         checkpoints=checkpoints(run, plan.marks),
         notes=(Stretch(settler.history).statement(),) if settler.typical else (),
-        state=replace(state, ringing=settler.ringing, latched=is_latched(run)),
+        state=replace(
+            state, ringing=settler.ringing, ringing_wait=settler.ringing_wait, latched=is_latched(run)
+        ),
     )

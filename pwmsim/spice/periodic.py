@@ -30,6 +30,7 @@ _NOISE = 3  # times the tolerance: from a smaller residual nothing is learnt of 
 _ROUND = 15  # switching cycles that a search for modes and a shot take, roughly
 _STRIDES = 4  # cycles that the fewest strides take, after their search
 _FEW_CYCLES, _RINGING_CYCLES = 4.5, 300  # in a period that a resonance outlasts; and in waiting for one
+_SHORT_RINGING = 15  # cycles of such a wait, which the settling of the next run covers by itself
 
 
 class Unsettled(SimulationError):
@@ -48,6 +49,8 @@ class Settler:
         Whether that run was accepted although it does not repeat.
     ringing : bool
         Whether a resonance still built or faded when the wait for it had to end.
+    ringing_wait : int
+        The switching cycles of that wait.
     """
 
     rig: Rig
@@ -57,6 +60,7 @@ class Settler:
     history: History = field(init=False)
     typical: bool = False
     ringing: bool = False
+    ringing_wait: int = 0
     _mixer: Mixer = field(default_factory=Mixer)
     _ran: float = 0.0
     _waited: int = 0
@@ -124,23 +128,28 @@ class Settler:
             self._go_on(run, tolerance)
         return run
 
-    def rung_in(self, run: Transient, tolerance: float) -> Transient:
+    def rung_in(self, run: Transient, tolerance: float, waited: int = 0) -> Transient:
         """Return the periodic `run`, or a later one if a resonance at a high harmonic still builds or fades.
 
         The residual's means over quarters of a cycle hardly show that, and the coarse step's modes miss it.
+        If its start comes from a run that `waited` many cycles, it waits as long: a new step or value
+        detunes the resonance, whose phase then turns before its size moves.
         """
         growth, cycles = self.history.periods[-1].growth, self.rig.cycles
         moving = np.sign(growth) * (np.abs(growth) > tolerance)
         most = int(min(_RINGING_CYCLES / cycles, (self.max_periods - self.periods) / 2))
-        self.ringing = not self.typical and cycles <= _FEW_CYCLES and bool(moving.any())
+        least = round(waited / cycles) * (waited > _SHORT_RINGING)
+        self.ringing = not self.typical and cycles <= _FEW_CYCLES and bool(moving.any() or least)
         if not self.ringing or most < 2:
             return run
         run = self._begin([end_of(run)], run.step, most, tolerance)
-        for left in reversed(range(most)):
-            moving *= moving * self.history.periods[-1].growth > tolerance / 4
-            if not (moving.any() and left and self._went_on(run, tolerance)):
+        for done in range(1, most + 1):
+            growth = self.history.periods[-1].growth
+            moving = np.sign(growth) if done <= least else moving
+            moving *= moving * growth > tolerance / 4
+            if not ((moving.any() or done < least) and done < most and self._went_on(run, tolerance)):
                 break
-        self.ringing = bool(moving.any())
+        self.ringing, self.ringing_wait = bool(moving.any()) or 2 * done < least, round(done * cycles)
         return run if self._accepts(tolerance) else self.settle([end_of(run)], run.step, tolerance, tolerance)
 
     def _accepts(self, tolerance: float) -> bool:

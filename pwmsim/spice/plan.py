@@ -127,7 +127,7 @@ def make_plan(
         else settings.max_periods or max(40, 3000 // max(cycles, 50 * bool(mains))),
         max_cold_periods=cold_periods,
         origin=origin,
-        warm=None if warm and warm.latched and warm.setup != setup.key else warm,
+        warm=None if warm and warm.latched and warm.origin != origin else warm,
         step_scale=scale * (_FAST_SCALE if fast else 1),
         mains=mains,
         marks=marks,

@@ -29,7 +29,10 @@ class SettledState:
     ringing : bool
         True where a resonance still built or faded when the wait for it ended.
     latched : bool
-        True if a switch with hysteresis never moved. In another set-up it may rest the other way.
+        True if a switch with hysteresis never moved. In another set-up, or under another pattern, it may
+        rest the other way.
+    ringing_wait : int
+        The switching cycles that the run waited for a resonance.
     """
 
     values: Mapping[str, float]
@@ -41,6 +44,7 @@ class SettledState:
     setup: str = ""
     ringing: bool = False
     latched: bool = False
+    ringing_wait: int = 0
 
     def moved_like(self, before: "SettledState", after: "SettledState") -> "SettledState":
         """Return the guess whose slow modes have moved as they do from `before` to `after`."""

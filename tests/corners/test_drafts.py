@@ -68,7 +68,7 @@ def sharp_tank(folder, **settings):
 
 
 def test_a_wait_for_a_resonance_that_is_cut_short_says_so(tmp_path):
-    _, unchecked = sharp_tank(tmp_path, max_step="1.6 ns")
+    _, unchecked = sharp_tank(tmp_path, max_step="1.6 ns", max_periods=50)
     assert "resonance still built" in unchecked["periodic state"]
 
 
@@ -77,6 +77,33 @@ def test_shorter_steps_go_on_from_such_a_wait(tmp_path):
     assert (
         margin == pytest.approx(margin_at_resonance(0.00405), abs=0.3) and "periodic state" not in unchecked
     )
+
+
+def test_a_shorter_step_waits_for_a_resonance_as_long_as_the_run_before(tmp_path):
+    sharp = RINGING.replace("Rt g a 5", "Rt g a 0.5")
+    bench = load_study(study_of(tmp_path, sharp)).bench()
+    first = bench.simulate(pattern := regular(2e5, 0.5))
+    finer = bench.with_settings(step_scale=0.5).simulate(pattern, first)
+    true = 2 / math.pi / 11 / 0.5 / 2**0.5
+    # Gear's method detunes the tank, so the first run is a quarter low, and the second under a tenth.
+    assert first.waveforms["i_t"].ac_rms < 0.8 * true < 0.9 * true < finer.waveforms["i_t"].ac_rms < true
+
+
+def test_a_wait_that_is_cut_short_away_from_the_worst_point_says_so(tmp_path):
+    tuned = RINGING.replace("Rt g a 5", "Rt g a {1.5+500*(1-x)}")
+    tuned = tuned.replace("{0.016*(0.02+abs(x))*(1+0.3*x)}", "1e-5")
+    brief = {"simulation": {"predict": False, "max_periods": 100, "max_step": "1.6 ns"}}
+    summary = pwmsim.run(study_of(tmp_path, tuned) | CORNERS | REGULAR | brief).summary
+    assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": -1}]
+    (why,) = (check["why"] for check in summary["not_checked"] if check["name"] == "periodic state")
+    assert "resonance still built" in why and "x = 1" in why
+
+
+@pytest.mark.slow
+def test_a_tank_with_a_q_of_2800_reads_its_closed_form(tmp_path):
+    sharp = RINGING.replace("Rt g a 5", "Rt g a 0.5").replace("{0.016*(0.02+abs(x))*(1+0.3*x)}", "0.02")
+    emi = pwmsim.run(study_of(tmp_path, sharp) | REGULAR).summary["emi"]
+    assert abs(emi["worst_margin_db"] - margin_at_resonance(0.04005)) <= emi["numerical_error_db"] < 0.5
 
 
 @pytest.mark.slow

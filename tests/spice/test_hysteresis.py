@@ -124,3 +124,25 @@ def test_a_lockout_comes_on_again_at_a_corner(tmp_path):
     high, low = (load_study({"circuit": circuit | {"params": {"vin": volts}}}).bench() for volts in (24, 21))
     run = low.simulate(pattern := regular(1e5, 0.4), high.simulate(pattern))
     assert run.waveforms["v_out"].mean == pytest.approx(LOADED * 21 / 24, rel=1e-3)
+
+
+BAND = ".model H SW(Ron=1m Roff=1G Vt=12 Vh=2)\n"
+
+
+def test_a_duty_that_was_only_tried_leaves_no_switch_closed(tmp_path):
+    text = CHARGER + "C1 out 0 1m\nRo out 0 20\nRl ld 0 200\nSl out ld out 0 H\n" + BAND
+    circuit = own(tmp_path, text, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
+    bench = load_study({"circuit": circuit}).bench()
+    tried = bench.simulate(regular(1e5, 0.9))
+    assert tried.waveforms["v_out"].mean == pytest.approx(24 * 0.09 / (0.09 + 0.055), rel=1e-3)
+    assert bench.simulate(regular(1e5, 0.5), tried).waveforms["v_out"].mean == pytest.approx(12, rel=1e-3)
+
+
+@pytest.mark.parametrize("phase", [0, 180])
+def test_a_switch_that_rests_only_at_a_corner_starts_from_switch_on(tmp_path, phase):
+    control = f"Vp p 0 SIN(0 1 100k 0 0 {phase})\nBs s 0 V=12+{{swing}}*tanh(20*(v(p)+0.8))\n.param swing=4\n"
+    text = CHARGER + OUTPUT + control + "Sl out ld s 0 H\n" + BAND
+    circuit = own(tmp_path, text, drive={"gate": {"source": "Vg", "levels": [0, 1]}})
+    wide, narrow = (load_study({"circuit": circuit | {"params": {"swing": v}}}).bench() for v in (4, 0.5))
+    run = narrow.simulate(pattern := regular(1e5, 0.4), wide.simulate(pattern))
+    assert run.waveforms["v_out"].mean == pytest.approx(24 * 0.04 / 0.041, rel=1e-3)
