@@ -113,6 +113,7 @@ def test_any_pattern_fits_any_mains_within_the_allowed_shift():
         assert cycle.cycles == 1 or frequency * period > 2 * MAX_SHIFT
 
 
+@pytest.mark.slow
 def test_a_buck_behind_a_bridge_on_50_hz():
     asked = tomllib.loads((CASES / "netlists/mains-rectifier.toml").read_text())
     asked["circuit"]["netlist"] = CASES / "netlists/mains-rectifier.cir"

@@ -42,6 +42,7 @@ def margin_at_resonance(siemens):
     return 46 - 20 * math.log10(volts / 1e-6)
 
 
+@pytest.mark.slow
 def test_a_resonance_that_a_draft_hides_is_found_to_be_the_worst(tmp_path):
     summary = pwmsim.run(study_of(tmp_path) | CORNERS | REGULAR).summary
     assert [point["params"] for point in summary["corners"] if point["worst"]] == [{"x": 1}]
@@ -72,6 +73,7 @@ def test_a_wait_for_a_resonance_that_is_cut_short_says_so(tmp_path):
     assert "resonance still built" in unchecked["periodic state"]
 
 
+@pytest.mark.slow
 def test_shorter_steps_go_on_from_such_a_wait(tmp_path):
     margin, unchecked = sharp_tank(tmp_path)
     assert (

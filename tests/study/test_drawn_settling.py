@@ -66,6 +66,7 @@ Ai %vd(ref out) c slow
 """
 
 
+@pytest.mark.slow
 def test_an_xspice_integrator_of_forty_thousand_cycles_is_shot_for(tmp_path):
     result = drawn(tmp_path, BUCK + RAMP + INTEGRATOR, max_periods=4000)
     assert output(result)[0] == pytest.approx(5, rel=1e-3)
