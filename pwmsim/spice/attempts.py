@@ -146,7 +146,6 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
     rig, number = run.rig, LADDER.index(rung) if rung in LADDER else 0
     first = run.now == rig.period and not (plan.marks and rig.saves_all(plan.step))  # or the end is nearer
     again = run.state if run.state and first else run.state_at(run.now)
-    state = SettledState(again, rig.nodes, settler.shooter.modes, plan.origin, number, not settler.typical)
     return Simulation(
         last_period(run, plan.period, plan.setup.lisn),
         plan.max_frequency,
@@ -158,7 +157,15 @@ def _read(settler: Settler, run: Transient, plan: Plan, rung: Rung) -> Simulatio
         solver=(str(rung),),
         checkpoints=checkpoints(run, plan.marks),
         notes=(Stretch(settler.history).statement(),) if settler.typical else (),
-        state=replace(
-            state, ringing=settler.ringing, ringing_wait=settler.ringing_wait, latched=is_latched(run)
+        state=SettledState(
+            again,
+            rig.nodes,
+            settler.shooter.modes,
+            plan.origin,
+            number,
+            periodic=not settler.typical,
+            ringing=settler.ringing,
+            latched=is_latched(run),
+            ringing_wait=settler.ringing_wait,
         ),
     )
